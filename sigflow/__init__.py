@@ -1,0 +1,91 @@
+"""Solve optimisation problems with signal-flow graphs."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+# Each name is imported on first use, so that a program pays only for what it touches.
+_MODULES = {
+    "blocks": "graph.blocks",
+    "methods": "solving.methods",
+    "models": "problems.models",
+    "nonlinearities": "nonlinearities",
+    "plots": "plots",
+}
+_HOMES = {
+    "AsyncForm": "problems.async_form",
+    "Composite": "problems.composite",
+    "ConeProgram": "problems.conic",
+    "Graph": "graph.graph",
+    "InputError": "_inputs",
+    "LinearProgram": "problems.linear",
+    "QuadraticProgram": "problems.quadratic",
+    "Result": "problems.result",
+    "Solver": "solving.solver",
+    "Status": "problems.result",
+    "diagnose": "solving.diagnosis",
+    "linprog": "interfaces.linprog",
+    "read": "io.read",
+    "simulate": "solving.simulation",
+    "solve": "solving.solver",
+    "synthesize": "graph.synthesis",
+}
+
+__all__ = [
+    "AsyncForm",
+    "Composite",
+    "ConeProgram",
+    "Graph",
+    "InputError",
+    "LinearProgram",
+    "QuadraticProgram",
+    "Result",
+    "Solver",
+    "Status",
+    "blocks",
+    "diagnose",
+    "linprog",
+    "methods",
+    "models",
+    "nonlinearities",
+    "plots",
+    "read",
+    "simulate",
+    "solve",
+    "synthesize",
+]
+
+if TYPE_CHECKING:
+    from sigflow import nonlinearities, plots
+    from sigflow._inputs import InputError
+    from sigflow.graph import blocks
+    from sigflow.graph.graph import Graph
+    from sigflow.graph.synthesis import synthesize
+    from sigflow.interfaces.linprog import linprog
+    from sigflow.io.read import read
+    from sigflow.problems import models
+    from sigflow.problems.async_form import AsyncForm
+    from sigflow.problems.composite import Composite
+    from sigflow.problems.conic import ConeProgram
+    from sigflow.problems.linear import LinearProgram
+    from sigflow.problems.quadratic import QuadraticProgram
+    from sigflow.problems.result import Result, Status
+    from sigflow.solving import methods
+    from sigflow.solving.diagnosis import diagnose
+    from sigflow.solving.simulation import simulate
+    from sigflow.solving.solver import Solver, solve
+else:
+
+    def __getattr__(name: str) -> Any:
+        if name in _MODULES:
+            value = importlib.import_module(f"{__name__}.{_MODULES[name]}")
+        elif name in _HOMES:
+            value = getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+        else:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        globals()[name] = value
+        return value
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

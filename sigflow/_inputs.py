@@ -1,0 +1,152 @@
+"""Turns what users pass into clean arrays of our own, or says what is wrong with it."""
+
+import numbers
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[np.float64]
+AnyMatrix: TypeAlias = "Array | scipy.sparse.csr_array[np.float64]"
+
+INFINITE_BOUND = 1e20
+
+
+class InputError(ValueError):
+    """Bad input. The message names the argument, or the file and line, and the cause."""
+
+    __module__ = "sigflow"
+
+
+def _as_real_array(name: str, value: Any) -> Array:
+    if scipy.sparse.issparse(value):
+        value = value.toarray()
+    try:
+        given = np.ma.filled(value.astype(float), np.nan) if np.ma.is_masked(value) else value
+        given = np.asarray(given)
+        if given.dtype.kind in "biufO":
+            return np.array(given, dtype=np.float64, order="C")
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{name} must be an array of real numbers: {error}") from None
+    if given.dtype.kind == "c":
+        where = _position(np.unravel_index(np.argmax(given.imag != 0), given.shape or 1))
+        raise InputError(f"{name}{where} is complex; only real numbers are allowed")
+    raise InputError(f"{name} must hold real numbers, not values of type {given.dtype}")
+
+
+def _position(index: Sequence[Any]) -> str:
+    return f"[{', '.join(str(int(each)) for each in index)}]" if len(index) else ""
+
+
+def _first_flaw(values: Array, infinite: bool) -> tuple[int, str] | None:
+    sound = ~np.isnan(values) if infinite else np.isfinite(values)
+    if sound.all():
+        return None
+    place = int(np.argmin(sound))
+    return place, "NaN" if np.isnan(values.flat[place]) else "infinite"
+
+
+def _refuse_flaws(name: str, values: Array, infinite: bool = False) -> None:
+    if flaw := _first_flaw(values, infinite):
+        raise InputError(f"{name}{_position(np.unravel_index(flaw[0], values.shape))} is {flaw[1]}")
+
+
+def as_vector(name: str, value: Any, size: int | None = None, *, infinite: bool = False) -> Array:
+    """A fresh vector. A row or a column is flattened, and a scalar fills `size` entries."""
+    values = _as_real_array(name, value)
+    if sum(length != 1 for length in values.shape) > 1:
+        raise InputError(f"{name} must be a vector, but has shape {values.shape}")
+    if values.ndim == 0:
+        _refuse_flaws(name, values, infinite)
+        return np.full(1 if size is None else size, values)
+    values = values.ravel()
+    if size is not None and len(values) != size:
+        raise InputError(f"{name} has {len(values)} entries, but needs {size}")
+    _refuse_flaws(name, values, infinite)
+    return values
+
+
+def as_bound(name: str, value: Any, size: int | None, default: float) -> Array:
+    """A vector of bounds, in which None means `default`, and 1e20 and beyond is infinite."""
+    if isinstance(value, list | tuple):
+        value = [default if each is None else each for each in value]
+    bound = as_vector(name, default if value is None else value, size, infinite=True)
+    bound[bound >= INFINITE_BOUND] = np.inf
+    bound[bound <= -INFINITE_BOUND] = -np.inf
+    return bound
+
+
+def as_matrix(name: str, value: Any, columns: int | None = None) -> AnyMatrix:
+    """A fresh matrix: row-major if dense, and sorted rows with no repeats or zeros if sparse."""
+    if value is None and columns is not None:
+        return np.zeros((0, columns))
+    matrix = _as_sparse(name, value) if scipy.sparse.issparse(value) else _as_dense(name, value)
+    if matrix.shape == (0, 0) and columns is not None:
+        return np.zeros((0, columns))
+    if columns is not None and matrix.shape[1] != columns:
+        raise InputError(f"{name} has {matrix.shape[1]} columns, but needs {columns}")
+    return matrix
+
+
+def _as_dense(name: str, value: Any) -> Array:
+    matrix = _as_real_array(name, value)
+    if matrix.shape == (0,):
+        return np.zeros((0, 0))
+    if matrix.ndim != 2:
+        raise InputError(f"{name} must be a matrix, but has shape {matrix.shape}")
+    _refuse_flaws(name, matrix)
+    return matrix
+
+
+def _as_sparse(name: str, value: Any) -> "scipy.sparse.csr_array[np.float64]":
+    if value.ndim != 2:
+        raise InputError(f"{name} must be a matrix, but has shape {value.shape}")
+    if value.dtype.kind == "c":
+        entries = value.tocoo()
+        first = np.argsort(entries.data.imag == 0, kind="stable")[:1]
+        where = _position([*entries.row[first], *entries.col[first]])
+        raise InputError(f"{name}{where} is complex; only real numbers are allowed")
+    try:
+        own = value.astype(np.float64, copy=True)  # before repeats are summed, lest they overflow
+        if hasattr(own, "check_format"):
+            own.check_format()
+        matrix: scipy.sparse.csr_array[np.float64] = scipy.sparse.csr_array(own)
+    except ValueError as error:
+        raise InputError(f"{name} is not a sound sparse matrix: {error}") from None
+    matrix.sum_duplicates()
+    if flaw := _first_flaw(matrix.data, infinite=False):
+        row = np.searchsorted(matrix.indptr, flaw[0], side="right") - 1
+        raise InputError(f"{name}{_position((row, matrix.indices[flaw[0]]))} is {flaw[1]}")
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def as_number(name: str, value: Any, *, at_least: float = -np.inf, above: float = -np.inf) -> float:
+    """A finite real number in the stated range."""
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.item()
+    if not isinstance(value, numbers.Real) or not np.isfinite(float(value)):
+        raise InputError(f"{name} must be a finite number, not {value!r}")
+    number = float(value)
+    if number < at_least:
+        raise InputError(f"{name} must be at least {at_least:g}, not {number:g}")
+    if number <= above:
+        raise InputError(f"{name} must be above {above:g}, not {number:g}")
+    return number
+
+
+def as_count(name: str, value: Any, *, at_least: int = 0) -> int:
+    """A whole number, which may be written as 1e6."""
+    if isinstance(value, bool) or as_number(name, value, at_least=at_least) != int(float(value)):
+        raise InputError(f"{name} must be a whole number, not {value!r}")
+    return int(value)
+
+
+def as_names(name: str, value: Sequence[str] | None, size: int) -> tuple[str, ...] | None:
+    if value is None:
+        return None
+    if len(value) != size:
+        raise InputError(f"{name} has {len(value)} entries, but needs {size}")
+    return tuple(map(str, value))

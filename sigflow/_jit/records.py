@@ -1,0 +1,224 @@
+"""Objects whose fields and methods compiled code can use, at no cost to the disk cache."""
+
+import collections.abc
+import inspect
+import itertools
+import typing
+from abc import ABCMeta
+from typing import Annotated, Any, ClassVar, Self
+
+import numba
+import numpy as np
+from numba.core import types
+
+from sigflow._jit.cache import digest, is_ours, source_digest
+from sigflow._jit.kernels import Kernel
+from sigflow._jit.record_types import (
+    METHODS,
+    CallbackListType,
+    CallbackType,
+    Field,
+    RecordType,
+    words_of,
+)
+
+_SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
+_serial_numbers = itertools.count()
+
+
+def _compiled_type(annotation: Any) -> Any:
+    """The Numba type for an annotation, or None if the attribute is for Python alone."""
+    origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
+    if origin is Annotated:
+        (scalar,) = typing.get_args(typing.get_args(arguments[0])[1])
+        return types.Array(numba.from_dtype(np.dtype(scalar)), arguments[1], "C")
+    if origin is collections.abc.Callable and isinstance(arguments[0], list):
+        parameters = tuple(map(_compiled_type, arguments[0]))
+        result = types.none if arguments[1] in (None, type(None)) else _compiled_type(arguments[1])
+        return None if None in (*parameters, result) else CallbackType(parameters, result)
+    if origin is collections.abc.Sequence:
+        item = _compiled_type(arguments[0])
+        return CallbackListType(item) if isinstance(item, CallbackType) else None
+    if isinstance(annotation, _RecordClass):
+        return None if inspect.isabstract(annotation) else annotation.compiled_type()
+    return _SCALARS.get(annotation)
+
+
+def _link(callback: Any, kind: CallbackType) -> tuple[int, int]:
+    """The addresses of a callback's code and of its record."""
+    if isinstance(callback, Kernel):
+        return callback.address(kind.arguments, kind.result), 0
+    if not isinstance(getattr(callback, "__func__", None), Kernel):
+        raise TypeError(f"{callback!r} is not compiled: mark it with @kernel")
+    record = callback.__self__
+    arguments = (record._numba_type_, *kind.arguments)
+    return callback.__func__.address(arguments, kind.result), record._address
+
+
+class _RecordClass(ABCMeta):
+    _numba_type_: RecordType
+    _word_count: int
+
+    def compiled_type(cls) -> RecordType:
+        if "_numba_type_" not in vars(cls):
+            cls._lay_out()
+        return cls._numba_type_
+
+    def _lay_out(cls) -> None:
+        fields, cls._word_count = {}, 0
+        for name, annotation in typing.get_type_hints(cls, include_extras=True).items():
+            if (kind := _compiled_type(annotation)) is not None:
+                fields[name] = Field(cls._word_count, kind)
+                cls._word_count += words_of(kind)
+        members = {
+            name: member for base in cls.__mro__[::-1] for name, member in vars(base).items()
+        }
+        methods = {name: member for name, member in members.items() if isinstance(member, Kernel)}
+        for base in cls.__bases__:  # a subclass that adds nothing compiled shares its base's code
+            if isinstance(base, _RecordClass):
+                shared = base.compiled_type()
+                if (shared.fields, METHODS[shared.name]) == (fields, methods):
+                    cls._numba_type_ = shared
+                    return
+        cacheable = is_ours(cls.__module__) and "<" not in cls.__qualname__
+        version = source_digest(cls.__module__) if cacheable else next(_serial_numbers)
+        name = f"{cls.__name__}_{digest(cls.__module__, version, source_digest(__name__), fields)}"
+        METHODS[name] = methods
+        cls._numba_type_ = RecordType(name, fields, cacheable)
+
+    def __call__(cls, *args: Any, **kwargs: Any) -> Any:
+        record = super().__call__(*args, **kwargs)
+        for name, field in cls._numba_type_.fields.items():
+            # A kernel would follow a null pointer.
+            if isinstance(field.type, types.Array | RecordType) and name not in vars(record):
+                raise TypeError(f"{cls.__name__} was made without its field {name!r}")
+        return record
+
+
+class _Scalar:
+    """A number that lives in the record's words, where kernels may change it."""
+
+    def __init__(self, offset: int, kind: Any) -> None:
+        self._offset, self._kind = offset, kind
+
+    def __get__(self, record: Any, owner: Any = None) -> Any:
+        if record is None:
+            return self
+        if self._kind is types.float64:
+            return record._reals[self._offset]
+        word = record._words[self._offset]
+        return bool(word) if self._kind is types.boolean else word
+
+    def __set__(self, record: Any, value: Any) -> None:
+        if self._kind is types.float64:
+            record._reals[self._offset] = float(value)
+        else:
+            record._words[self._offset] = bool(value) if self._kind is types.boolean else value
+
+
+class Record(metaclass=_RecordClass):
+    """An object that kernels can use: a class with annotated fields and `@kernel` methods.
+
+    | Annotation | In a kernel |
+    |---|---|
+    | `int`, `float`, `bool` | Read and assigned; zero until set |
+    | `Vector`, `Matrix`, `Integers`, ... | The array itself, never a copy |
+    | A concrete `Record` class | Exactly that class; its methods can be inlined |
+    | `Callable[[...], ...]` | Any kernel, or kernel of any record, called by address |
+    | `Sequence[Callable[[...], ...]]` | A list of those, with `len` and indexing |
+
+    Any other attribute is for Python alone. Kernels call methods by position only.
+
+    >>> from sigflow._jit import Vector, kernel
+    >>> class Polynomial(Record):
+    ...     coefficients: Vector
+    ...     @kernel
+    ...     def at(self, x: float) -> float:
+    ...         total = 0.0
+    ...         for coefficient in self.coefficients:
+    ...             total = total * x + coefficient
+    ...         return total
+    >>> Polynomial(coefficients=np.array([1.0, 0.0, -2.0])).at(3.0)
+    7.0
+    """
+
+    _numba_type_: ClassVar[RecordType]
+    _word_count: ClassVar[int]
+
+    def __new__(cls, *args: Any, **kwargs: Any) -> Self:
+        if "_scalars" not in vars(cls):
+            cls._expose_scalars()
+        record = super().__new__(cls)
+        words = np.zeros(cls._word_count + 1, np.int64)
+        vars(record).update(
+            _words=words.data,
+            _reals=words.view(np.float64).data,
+            _address=words.ctypes.data,
+            _tables={},
+        )
+        return record
+
+    @classmethod
+    def _expose_scalars(cls) -> None:
+        scalars = {
+            name: _Scalar(*field)
+            for name, field in cls.compiled_type().fields.items()
+            if field.type in _SCALARS.values()
+        }
+        for name, scalar in scalars.items():
+            if not isinstance(getattr(cls, name, scalar), _Scalar):
+                raise TypeError(f"set {cls.__name__}.{name} in __init__, or make it a ClassVar")
+            setattr(cls, name, scalar)
+        cls._scalars = tuple(scalars)  # type: ignore[attr-defined]
+
+    def __init__(self, **fields: Any) -> None:
+        for name, value in fields.items():
+            setattr(self, name, value)
+
+    def _store(self, name: str, value: Any) -> None:
+        field = self._numba_type_.fields.get(name)
+        if field is not None and (words := self._encode(name, field.type, value)):
+            view = vars(self)["_words"]
+            for offset, word in enumerate(words, field.offset):
+                view[offset] = word
+        object.__setattr__(self, name, value)
+
+    if not typing.TYPE_CHECKING:  # a visible __setattr__ would let any misspelt field pass
+        __setattr__ = _store
+
+    def _encode(self, name: str, kind: Any, value: Any) -> tuple[int, ...]:
+        if type(kind) is types.Array:
+            if not _is_array_of(kind, value):
+                raise TypeError(
+                    f"{type(self).__name__}.{name} must be a C-contiguous "
+                    f"{kind.ndim}-D array of {kind.dtype}"
+                )
+            return value.ctypes.data, *value.shape
+        if type(kind) is RecordType:
+            if getattr(value, "_numba_type_", None) != kind:
+                raise TypeError(f"{type(self).__name__}.{name} must be exactly its annotated class")
+            return (value._address,)
+        if type(kind) is CallbackType:
+            return _link(value, kind)
+        if type(kind) is CallbackListType:
+            table = np.array([_link(callback, kind.item) for callback in value], np.int64)
+            vars(self)["_tables"][name] = table
+            return table.ctypes.data, len(table)
+        return ()
+
+    def __getstate__(self) -> dict[str, Any]:
+        addresses = ("_words", "_reals", "_address", "_tables")
+        state = {name: value for name, value in vars(self).items() if name not in addresses}
+        return state | {name: getattr(self, name) for name in vars(type(self))["_scalars"]}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Record.__init__(self, **state)
+
+
+def _is_array_of(kind: Any, value: Any) -> bool:
+    return (
+        isinstance(value, np.ndarray)
+        and value.ndim == kind.ndim
+        and value.dtype == kind.dtype.name
+        and value.flags.c_contiguous
+    )
