@@ -1,0 +1,1 @@
+"""Dense, sparse and matrix-free maps, factorisations and norms."""

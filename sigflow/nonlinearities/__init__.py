@@ -1,0 +1,10 @@
+"""Each function once, by its prox or its gradient: scalar maps, sets, cones and losses."""
+
+from sigflow.nonlinearities.base import Nonlinearity as Nonlinearity
+from sigflow.nonlinearities.base import Separable as Separable
+from sigflow.nonlinearities.cones import *
+from sigflow.nonlinearities.custom import *
+from sigflow.nonlinearities.linear import *
+from sigflow.nonlinearities.losses import *
+from sigflow.nonlinearities.penalties import *
+from sigflow.nonlinearities.sets import *

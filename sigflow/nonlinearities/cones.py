@@ -1,0 +1,3 @@
+"""Cones."""
+
+__all__: list[str] = []

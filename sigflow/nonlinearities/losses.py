@@ -1,0 +1,3 @@
+"""Smooth losses."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Penalties."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Projections on sets."""
+
+__all__: list[str] = []
