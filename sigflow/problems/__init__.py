@@ -1,0 +1,1 @@
+"""Problem classes, their optimality checks and certificates, and the Result."""

@@ -1,0 +1,95 @@
+"""What every problem class gives: its asynchronous form, and an examiner for proposed answers.
+
+Inside the package every problem is a minimisation. A maximised one is negated on the way in, and
+`Problem.sense` turns the objective and the duals back in the Result.
+"""
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from sigflow._inputs import InputError
+from sigflow._jit import Vector
+
+if TYPE_CHECKING:
+    from sigflow.problems.async_form import AsyncForm
+
+
+class Residuals(NamedTuple):
+    """How far a point is from optimal. Each is relative, and at most `tol` for `optimal`."""
+
+    primal: float
+    dual: float
+    gap: float
+
+    @property
+    def worst(self) -> float:
+        """The largest of the three; NaN counts as infinite."""
+        return np.inf if np.isnan(sum(self)) else max(self)
+
+
+class Assessment(NamedTuple):
+    """A point, moved into its simple bounds, and what the user's own data says of it."""
+
+    x: Vector
+    y: Vector
+    objective: float
+    reduced_costs: Vector
+    residuals: Residuals
+
+
+class Examiner(ABC):
+    """Judges points and certificates on the user's own data, knowing nothing of the method."""
+
+    @abstractmethod
+    def assess(self, x: Vector, y: Vector) -> Assessment:
+        """Measure a primal and dual point. The result shares no memory with the arguments."""
+
+    def contradiction(self) -> Vector | None:
+        """A certificate of infeasibility that takes no iteration to find, as for crossed bounds."""
+        return None
+
+    def infeasibility_certificate(self, y: Vector) -> Vector | None:
+        """`y`, tidied, if it proves that no point is feasible."""
+        return None
+
+    def improving_ray(self, direction: Vector) -> Vector | None:
+        """`direction`, tidied, if along it feasible points stay feasible and improve for ever."""
+        return None
+
+
+class Problem(ABC):
+    """Something that `solve` takes."""
+
+    column_names: tuple[str, ...] | None = None
+    row_names: tuple[str, ...] | None = None
+
+    @property
+    @abstractmethod
+    def shape(self) -> tuple[int, int]:
+        """The lengths of y and of x."""
+
+    @property
+    def sense(self) -> float:
+        """1 to minimise, −1 to maximise."""
+        return 1.0
+
+    @abstractmethod
+    def examiner(self) -> Examiner:
+        """A judge of answers to the problem as it stands now."""
+
+    def async_form(self) -> "AsyncForm":
+        """The problem as ports of one linear block: x is its inputs, and y its outputs' duals."""
+        raise InputError(f"a {type(self).__name__} has no asynchronous form")
+
+    def replace(self, **changes: Any) -> "Problem":
+        """A copy with other costs or bounds, which shares the matrices."""
+        raise InputError(f"a {type(self).__name__} has no costs or bounds to update")
+
+    def without_objective(self) -> "Problem":
+        """The search for any feasible point. A class whose examiner accepts rays must give it."""
+        raise InputError(f"a {type(self).__name__} has no feasibility problem")
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self.shape[0]} rows, {self.shape[1]} columns>"

@@ -1,0 +1,4 @@
+"""Ready-made problems."""
+
+from sigflow.problems.models.learning import *
+from sigflow.problems.models.linear import *

@@ -1,0 +1,3 @@
+"""Models that are fitted to samples."""
+
+__all__: list[str] = []

@@ -1,0 +1,84 @@
+"""What a solve returns."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any, NamedTuple
+
+from sigflow._jit import Vector
+from sigflow.problems.base import Residuals
+
+
+class Status(StrEnum):
+    """How a solve ended. The first three are said only after a check on the user's own data."""
+
+    OPTIMAL = "optimal"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+    ITERATION_LIMIT = "iteration_limit"
+    TIME_LIMIT = "time_limit"
+    INTERRUPTED = "interrupted"
+    DIVERGED = "diverged"
+
+    @property
+    def conclusive(self) -> bool:
+        """Whether the problem has been settled, one way or another."""
+        return self in (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED)
+
+
+class Check(NamedTuple):
+    """One entry of a solve's history."""
+
+    iterations: int
+    seconds: float
+    objective: float
+    primal: float
+    dual: float
+    gap: float
+
+
+class Progress(NamedTuple):
+    """What a callback is shown at each check."""
+
+    iterations: int
+    seconds: float
+    objective: float
+    residuals: Residuals
+    x: Vector
+    y: Vector
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """The outcome of a solve, in the user's units and order.
+
+    Attributes:
+        status: How it ended.
+        x: The solution; at a limit, the best point so far; if unbounded, a feasible point.
+        objective: Its value at x. It is infinite if the problem is infeasible or unbounded.
+        y: The objective's derivative by each row's bound.
+        reduced_costs: The objective's gradient minus Aᵀy.
+        residuals: Primal, dual and gap, computed from x and y as returned.
+        certificate: If infeasible, multipliers of the rows that prove it; if unbounded, a ray.
+        iterations: Equivalent iterations.
+        seconds: Set-up and solving.
+        history: The objective and residuals at each check.
+        details: The method's name, and counts of its own such as factorisations.
+    """
+
+    status: Status
+    x: Vector
+    objective: float
+    y: Vector
+    reduced_costs: Vector
+    residuals: Residuals
+    certificate: Vector | None = None
+    iterations: int = 0
+    seconds: float = 0.0
+    history: tuple[Check, ...] = ()
+    details: dict[str, Any] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Result: {self.status}, objective {self.objective:.8g}, "
+            f"{self.iterations} iterations, {self.seconds:.3g} s>"
+        )
