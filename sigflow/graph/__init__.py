@@ -1,0 +1,1 @@
+"""Blocks, the graph, its synthesis, passes, lowering and drawing."""

@@ -1,0 +1,1 @@
+"""Doors for SciPy, CVXPY and scikit-learn programs."""

@@ -1,0 +1,1 @@
+"""The operator protocol, and one file for each splitting."""

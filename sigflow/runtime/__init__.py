@@ -1,0 +1,1 @@
+"""What iterates an operator, and the one controller that stops it."""

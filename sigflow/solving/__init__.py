@@ -1,0 +1,1 @@
+"""Choose an operator and a runtime for a problem, and run them."""

@@ -1,0 +1,3 @@
+"""Primal-dual block coordinate updates."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Splittings of composite problems."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""The ARock solvers."""
+
+__all__: list[str] = []

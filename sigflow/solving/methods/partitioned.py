@@ -1,0 +1,3 @@
+"""Partitioned graphs."""
+
+__all__: list[str] = []

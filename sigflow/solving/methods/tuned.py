@@ -1,0 +1,3 @@
+"""The tuned graph."""
+
+__all__: list[str] = []

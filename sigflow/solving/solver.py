@@ -1,0 +1,193 @@
+"""`solve` and `Solver`: from a problem to a checked Result."""
+
+import contextlib
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from sigflow._inputs import InputError, as_count, as_number, as_vector
+from sigflow._jit import Vector
+from sigflow.linalg.threads import blas_threads, core_count
+from sigflow.problems.base import Examiner, Problem
+from sigflow.problems.result import Progress, Result, Status
+from sigflow.runtime.base import Runtime
+from sigflow.runtime.controller import Controller, Limits, Outcome
+from sigflow.runtime.interrupts import deferred_interrupt
+from sigflow.runtime.progress_bar import progress_bar
+from sigflow.solving import auto
+from sigflow.solving.methods.base import Method, Resources, named_method
+
+DEFAULT_ITERATION_LIMIT = 1_000_000
+
+
+class Solver:
+    """A solve that can be repeated: it keeps its factorisation and its iterate.
+
+    It takes the arguments of `solve`. The limits apply afresh to each call of `Solver.solve`.
+
+    Attributes:
+        problem: The problem, with every update so far.
+        result: The last Result, which is there after Ctrl-C too.
+
+    >>> import sigflow as sf
+    >>> solver = sf.Solver(sf.LinearProgram([1, 2], [[1, 1]], row_lower=1, lower=0))
+    >>> round(solver.solve().objective, 4)
+    1.0
+    >>> solver.update(c=[3, 2])
+    >>> round(solver.solve().objective, 4)
+    2.0
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        method: str | Method = "auto",
+        tol: float = 1e-6,
+        time_limit: float | None = None,
+        max_iterations: int | None = None,
+        workers: int | None = None,
+        seed: int = 0,
+        warm_start: Any = None,
+        callback: Callable[[Progress], object] | None = None,
+        progress: bool = False,
+        cluster: Any = None,
+    ) -> None:
+        if not isinstance(problem, Problem):
+            raise InputError(
+                f"problem must be a problem such as a LinearProgram, not {type(problem).__name__}; "
+                "sigflow.read gives one from a file"
+            )
+        if callback is not None and not callable(callback):
+            raise InputError(f"callback must be a function, not {callback!r}")
+        self.problem = problem
+        self.result: Result | None = None
+        self._limits = _limits(tol, time_limit, max_iterations)
+        workers = core_count() if workers is None else as_count("workers", workers, at_least=1)
+        self._resources = Resources(workers, as_count("seed", seed), cluster)
+        self._method = _resolve(method, problem, self._resources)
+        self._start = None if warm_start is None else _starting_point(problem, warm_start)
+        self._callback, self._shows_progress = callback, progress
+        self._runtime: Runtime | None = None
+        self._examiner: Examiner | None = None
+
+    def update(self, **changes: Any) -> None:
+        """Change costs or bounds, by the names of the problem's arguments. Nothing is factored."""
+        self.problem = self.problem.replace(**changes)
+        self._examiner = self.problem.examiner()
+        if self._runtime is None:
+            return
+        if self._examiner.contradiction() is not None or not self._runtime.operator.update(
+            self.problem
+        ):
+            self._runtime = None
+            if self.result is not None and self.result.status is Status.OPTIMAL:
+                self._start = _starting_point(self.problem, self.result)
+
+    def solve(self) -> Result:
+        """Iterate from where the last call stopped. Ctrl-C is raised again once `result` is set."""
+        with contextlib.ExitStack() as stack:
+            interrupt = stack.enter_context(deferred_interrupt())
+            observers = [] if self._callback is None else [self._callback]
+            if self._shows_progress:
+                observers.append(stack.enter_context(progress_bar(self._limits.tol)))
+            controller = Controller(self.problem, self._limits, observers, interrupt)
+            stack.enter_context(blas_threads(self._resources.workers))
+            outcome = self._settle(controller)
+        details = {} if self._runtime is None else self._runtime.details()
+        self.result = controller.result(outcome, {"method": self._method.name} | details)
+        if interrupt.is_set():
+            raise KeyboardInterrupt
+        return self.result
+
+    def _settle(self, controller: Controller) -> Outcome:
+        examiner = self._examiner = self._examiner or self.problem.examiner()
+        if (proof := examiner.contradiction()) is not None:
+            rows, columns = self.problem.shape
+            with np.errstate(all="ignore"):
+                origin = examiner.assess(np.zeros(columns), np.zeros(rows))
+            return Outcome(Status.INFEASIBLE, origin, proof)
+        if self._runtime is None:
+            self._runtime = self._method.build(self.problem, self._resources)
+            if self._start is not None:
+                self._runtime.operator.start_from(*self._start)
+        outcome = controller.run(self._runtime, examiner)
+        if outcome.status is Status.UNBOUNDED:
+            return self._complete_unboundedness(controller, examiner, outcome)
+        return outcome
+
+    def _complete_unboundedness(
+        self, controller: Controller, examiner: Examiner, found: Outcome
+    ) -> Outcome:
+        """A ray shows unboundedness only together with a feasible point, so look for one."""
+        search = self.problem.without_objective()
+        outcome = controller.run(self._method.build(search, self._resources), search.examiner())
+        point = examiner.assess(outcome.point.x, outcome.point.y)
+        if outcome.status is Status.OPTIMAL:
+            return found._replace(point=point)
+        return outcome._replace(point=point)
+
+
+def solve(
+    problem: Problem,
+    method: str | Method = "auto",
+    tol: float = 1e-6,
+    time_limit: float | None = None,
+    max_iterations: int | None = None,
+    workers: int | None = None,
+    seed: int = 0,
+    warm_start: Any = None,
+    callback: Callable[[Progress], object] | None = None,
+    progress: bool = False,
+    cluster: Any = None,
+) -> Result:
+    """Solve a problem. Bad input raises `InputError`; every outcome is a status.
+
+    Args:
+        problem: What to solve.
+        method: A name, or an object from `sigflow.methods` with options of its own.
+        tol: The largest relative residual that counts as optimal.
+        time_limit: In seconds.
+        max_iterations: In equivalent iterations; a million if not given.
+        workers: A cap on all threads, BLAS's included; every core if not given.
+        seed: For whatever the method draws at random.
+        warm_start: An earlier Result, a pair `(x, y)`, or x alone.
+        callback: Called with a `Progress` at each check. Return True to stop.
+        progress: Whether to draw a progress bar.
+        cluster: A Dask client, a scheduler's address, or `"local"`.
+
+    >>> import sigflow as sf
+    >>> print(sf.solve(sf.LinearProgram([1.0], lower=2)).status)
+    optimal
+    """
+    limits = tol, time_limit, max_iterations
+    return Solver(
+        problem, method, *limits, workers, seed, warm_start, callback, progress, cluster
+    ).solve()
+
+
+def _limits(tol: float, seconds: float | None, iterations: int | None) -> Limits:
+    unlimited = seconds is None or seconds == np.inf
+    return Limits(
+        as_number("tol", tol, above=0),
+        np.inf if unlimited else as_number("time_limit", seconds, at_least=0),
+        DEFAULT_ITERATION_LIMIT if iterations is None else as_count("max_iterations", iterations),
+    )
+
+
+def _resolve(method: str | Method, problem: Problem, resources: Resources) -> Method:
+    if isinstance(method, Method):
+        return method
+    return auto.choose(problem, resources) if method == "auto" else named_method(method)
+
+
+def _starting_point(problem: Problem, given: Any) -> tuple[Vector, Vector]:
+    rows, columns = problem.shape
+    if hasattr(given, "x") and hasattr(given, "y"):
+        x, y = given.x, given.y
+    elif isinstance(given, tuple) and len(given) == 2 and np.ndim(given[0]) > 0:
+        x, y = given
+    else:
+        x, y = given, None
+    y = as_vector("warm_start's y", 0.0 if y is None else y, rows)
+    return as_vector("warm_start's x", x, columns), problem.sense * y
