@@ -1,0 +1,1 @@
+"""Programs to learn from. Run one with `python -m demos.NAME [--quick] [--output DIR]`."""
