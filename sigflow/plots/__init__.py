@@ -1,1 +1,5 @@
-"""Convergence plots."""
+"""Convergence plots. Each returns a matplotlib Figure, and saves it if given a path."""
+
+from sigflow.plots._history import history
+
+__all__ = ["history"]

@@ -1,12 +1,15 @@
 """The look of every plot. It is applied while drawing, and never changes matplotlib's settings."""
 
-from contextlib import AbstractContextManager
+import contextlib
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import matplotlib as mpl
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 
-# Okabe and Ito's colours, which stay apart for colour-blind readers.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+from sigflow._figures import COLOURS, LITERAL, Picture, figure_of, save
+from sigflow._output import PathLike, printable
 
 _SETTINGS: dict[Any, Any] = {
     "axes.edgecolor": "#444444",
@@ -30,6 +33,25 @@ _SETTINGS: dict[Any, Any] = {
 }
 
 
-def house_style() -> AbstractContextManager[None]:
+def house_style() -> contextlib.AbstractContextManager[None]:
     """Figures made inside this context get sigflow's colours, fonts and grid."""
     return mpl.rc_context(_SETTINGS)
+
+
+@contextlib.contextmanager
+def plotting(ax: Axes | None, path: PathLike | None) -> Iterator[Axes]:
+    """The caller's axes in the caller's style, or new ones in ours. Saves the figure at the end."""
+    with house_style() if ax is None else contextlib.nullcontext():
+        ax = Picture().add_subplot() if ax is None else ax
+        yield ax
+        if path is not None:
+            save(figure_of(ax), path)
+
+
+def add_legend(ax: Axes, lines: Sequence[Artist], names: Sequence[object]) -> None:
+    """A legend that shows each name as it is. Matplotlib would hide `_x`, and typeset `$x$`."""
+    for line, name in zip(lines, names, strict=True):
+        line.set_label(printable(name).replace("$", r"\$"))  # for a legend that the caller redoes
+    legend = ax.legend(lines, ["name"] * len(lines))
+    for text, name in zip(legend.get_texts(), names, strict=True):
+        text.set(text=printable(name), **LITERAL)
