@@ -1,0 +1,64 @@
+"""What the sections of an MPS file say, before it is put together."""
+
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from sigflow._inputs import Array
+from sigflow.io.lines import Places
+
+
+class Row(IntEnum):
+    N = 0
+    L = 1
+    G = 2
+    E = 3
+
+
+class Bound(IntEnum):
+    """The kinds up to UI take a value, and those from LI to BV make a column integer."""
+
+    LO = 0
+    UP = 1
+    FX = 2
+    LI = 3
+    UI = 4
+    BV = 5
+    FR = 6
+    MI = 7
+    PL = 8
+
+
+class Entries(NamedTuple):
+    """Values in file order, each with two indices and its line."""
+
+    rows: Places
+    columns: Places
+    values: Array
+    lines: Places
+
+
+_NONE = Entries(np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0), np.empty(0, np.intp))
+
+
+@dataclass
+class Model:
+    """Rows count the N rows too. In the entries of BOUNDS, `rows` holds each kind of bound."""
+
+    rows: dict[bytes, int] = field(default_factory=dict)
+    row_kinds: list[int] = field(default_factory=list)
+    columns: dict[bytes, int] = field(default_factory=dict)
+    marked_columns: list[Places] = field(default_factory=list)
+    sections: dict[str, list[Entries]] = field(default_factory=dict)
+    objective: bytes | None = None
+    maximize: bool | None = None
+    warnings: list[str] = field(default_factory=list)
+
+    def take(self, section: str) -> Entries:
+        """All the entries of a section, which the model then forgets."""
+        parts = self.sections.pop(section, None) or [_NONE]
+        if len(parts) == 1:
+            return parts[0]
+        return Entries._make(map(np.concatenate, zip(*parts, strict=True)))

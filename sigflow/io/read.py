@@ -1,0 +1,65 @@
+"""`read`: from a file of any known format to a problem."""
+
+import os
+import re
+
+from sigflow.io.source import MAX_BYTES, MAX_DIMENSION, Source
+from sigflow.problems.base import Problem
+
+# SDPA's first line is a comment in quotes, or else a count that may follow comments with a star.
+_SDPA_START = re.compile(rb'\s*+(?:\*[^\r\n]*+\s*+)*+(?:"|\d+\s)')
+
+
+def read(
+    path: str | os.PathLike[str],
+    *,
+    relax: bool = False,
+    max_bytes: int = MAX_BYTES,
+    max_dimension: int = MAX_DIMENSION,
+) -> Problem:
+    """Read an MPS, QPS, SDPA or MATLAB file, which may be compressed with gzip, bzip2 or xz.
+
+    A fault raises `InputError`, which names the file, the line and the cause.
+
+    Args:
+        path: The file. Its contents tell the format, where its ending does not.
+        relax: Whether to read integer variables as continuous, rather than refuse them.
+        max_bytes: The limit on the file's size once decompressed, and on each array it implies.
+        max_dimension: The limit on each count and index in it.
+
+    Returns:
+        A `LinearProgram`, a `QuadraticProgram` or a `ConeProgram`.
+
+    >>> import pathlib, tempfile
+    >>> import sigflow as sf
+    >>> text = "ROWS\\n N cost\\n G need\\nCOLUMNS\\n x cost 3 need 1\\nRHS\\n need 2\\nENDATA\\n"
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = pathlib.Path(folder, "tiny.mps").write_text(text)
+    ...     sf.read(pathlib.Path(folder, "tiny.mps"))
+    <LinearProgram: 1 rows, 1 columns>
+    """
+    source = Source(path, max_bytes, max_dimension)
+    # Only the reader that is needed is imported, for the sake of the command's start-up time.
+    match _format(source):
+        case "matlab":
+            from sigflow.io.matlab import read_program
+
+            return read_program(source)
+        case "sdpa":
+            from sigflow.io.sdpa import read_sdpa
+
+            return read_sdpa(source)
+        case _:
+            from sigflow.io.mps import read_mps
+
+            return read_mps(source, relax)
+
+
+def _format(source: Source) -> str:
+    if source.suffix == ".mat" or source.data.startswith(b"MATLAB "):
+        return "matlab"
+    if source.suffix in (".mps", ".qps"):
+        return "mps"
+    if source.suffix in (".dat-s", ".sdpa") or _SDPA_START.match(source.utf8()):
+        return "sdpa"
+    return "mps"
