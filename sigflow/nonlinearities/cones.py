@@ -1,3 +1,0 @@
-"""Cones."""
-
-__all__: list[str] = []

@@ -1,0 +1,76 @@
+"""The second-order cone and its rotation."""
+
+import math
+
+from sigflow._inputs import as_count
+from sigflow._jit import Vector, kernel
+from sigflow.nonlinearities.cones.base import Cone
+
+
+class SecondOrderCone(Cone):
+    """z₀ ≥ ‖(z₁, z₂, …)‖, on `size` entries in all. The head comes first.
+
+    >>> SecondOrderCone(3).proximal([0.0, 6.0, 8.0])
+    array([5., 3., 4.])
+    """
+
+    def __init__(self, size: int) -> None:
+        super().__init__(as_count("the size of a SecondOrderCone", size, at_least=1))
+
+    def second_order_runs(self) -> list[tuple[int, int]]:
+        """Where each second-order cone starts and stops."""
+        return [(0, self.size)]
+
+    @kernel
+    def project(self, z: Vector) -> None:
+        _project(z)
+
+
+class RotatedCone(Cone):
+    """2 z₀ z₁ ≥ ‖(z₂, z₃, …)‖² with z₀, z₁ ≥ 0, on `size` entries in all.
+
+    >>> RotatedCone(3).proximal([-1.0, 2.0, 0.0]).round(9) + 0
+    array([0., 2., 0.])
+    """
+
+    def __init__(self, size: int) -> None:
+        super().__init__(as_count("the size of a RotatedCone", size, at_least=2))
+
+    @kernel
+    def project(self, z: Vector) -> None:
+        first, second = z[0], z[1]
+        _rotate(z)
+        head = z[0]
+        _project(z)
+        if z[0] == head and head > 0:  # it was inside, and rotating back would blur a small entry
+            z[0], z[1] = max(first, 0.0), max(second, 0.0)
+        else:
+            _rotate(z)
+
+
+@kernel
+def second_order_factors(head: float, norm: float) -> tuple[float, float]:
+    """The projection's head, and its factor on the tail, from the head and the tail's norm."""
+    if norm <= head:
+        return head, 1.0
+    if norm <= -head:
+        return 0.0, 0.0
+    middle = (head + norm) / 2
+    return middle, middle / norm
+
+
+@kernel
+def _project(z: Vector) -> None:
+    tail, squares = z[1:], 0.0
+    for i in range(len(tail)):
+        squares += tail[i] * tail[i]
+    z[0], factor = second_order_factors(z[0], math.sqrt(squares))
+    if factor != 1:
+        for i in range(len(tail)):
+            tail[i] *= factor
+
+
+@kernel
+def _rotate(z: Vector) -> None:
+    """The reflection that takes each of the two cones to the other."""
+    z[0], z[1] = (z[0] + z[1]) * math.sqrt(0.5), (z[0] - z[1]) * math.sqrt(0.5)

@@ -1,0 +1,135 @@
+"""Cone programs."""
+
+import copy
+from collections.abc import Iterable, Sequence
+from typing import Any, Self
+
+from sigflow._inputs import AnyMatrix, InputError, as_matrix, as_names, as_number, as_vector
+from sigflow._jit import Vector
+from sigflow.nonlinearities.cones import Cone, FreeCone, ZeroCone
+from sigflow.nonlinearities.cones.product import ConeProduct
+from sigflow.problems.async_form import AsyncForm
+from sigflow.problems.base import Examiner, Problem
+from sigflow.problems.conic.examiner import cone_examiner
+from sigflow.problems.convexity import as_curvature
+
+
+class ConeProgram(Problem):
+    """Minimise cᵀx subject to A x = b, with x in the product of `cones`.
+
+    In full, minimise ½ xᵀP x + cᵀx + offset subject to A x − b ∈ `row_cones` and x ∈ `cones`.
+    The arguments are copied, and kept as attributes of the same names.
+
+    Args:
+        c: The costs.
+        A: A dense or sparse matrix, or None for no rows.
+        b: The right sides.
+        cones: Cones from `sigflow.nonlinearities` that cover x in order. If None, x is free.
+        row_cones: Cones that cover the rows in order. If None, the rows are equations.
+        P: The whole symmetric matrix of a convex quadratic term.
+
+    A Result's y is the objective's derivative by b. In a minimisation it lies in the dual of
+    `row_cones`, and the reduced costs lie in the dual of `cones`.
+
+    >>> import sigflow as sf
+    >>> from sigflow.nonlinearities import SecondOrderCone
+    >>> length = sf.ConeProgram([1, 0, 0], [[0, 1, 0], [0, 0, 1]], [3, 4], [SecondOrderCone(3)])
+    >>> round(sf.solve(length).objective, 4)
+    5.0
+    """
+
+    c: Vector
+    b: Vector
+    offset: float
+
+    def __init__(
+        self,
+        c: Any,
+        A: Any,
+        b: Any,
+        cones: Cone | Iterable[Cone] | None = None,
+        *,
+        row_cones: Cone | Iterable[Cone] | None = None,
+        P: Any = None,
+        offset: float = 0.0,
+        maximize: bool = False,
+        column_names: Sequence[str] | None = None,
+        row_names: Sequence[str] | None = None,
+    ) -> None:
+        c = as_vector("c", c)
+        self.A = as_matrix("A", A, len(c))
+        rows, columns = self.shape
+        self.maximize = bool(maximize)
+        self.cones = _as_cones("cones", FreeCone(columns) if cones is None else cones)
+        self.row_cones = _as_cones("row_cones", ZeroCone(rows) if row_cones is None else row_cones)
+        self._inputs = _covering("cones", self.cones, columns, "columns")
+        self._outputs = _covering("row_cones", self.row_cones, rows, "rows")
+        self.P = None if P is None else as_curvature("P", P, columns, self.sense)
+        self.column_names = as_names("column_names", column_names, columns)
+        self.row_names = as_names("row_names", row_names, rows)
+        self._set(c=c, b=0.0 if b is None else b, offset=offset)
+
+    def _set(self, **data: Any) -> None:
+        rows, columns = self.shape
+        for name, value in data.items():
+            match name:
+                case "c":
+                    self.c = as_vector(name, value, columns)
+                case "b":
+                    self.b = as_vector(name, value, rows)
+                case "offset":
+                    self.offset = as_number(name, value)
+                case _:
+                    raise InputError(f"{name} cannot be updated; c, b and offset can")
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        rows, columns = self.A.shape
+        return rows, columns
+
+    @property
+    def sense(self) -> float:
+        return -1.0 if self.maximize else 1.0
+
+    def replace(self, **changes: Any) -> Self:
+        changed = copy.copy(self)
+        changed._set(**changes)
+        return changed
+
+    def without_objective(self) -> Self:
+        search = self.replace(c=0.0, offset=0.0)
+        search.P = None
+        return search
+
+    def async_form(self) -> AsyncForm:
+        x, z = (side.simplified() for side in self._sides())
+        rows, columns = self.shape
+        return AsyncForm.trusting(self.A, {"x": (columns, x)}, {"z": (rows, z)}, self._curvature())
+
+    def examiner(self) -> Examiner:
+        return cone_examiner(self.A, *self._sides(), self._curvature(), self.sense * self.offset)
+
+    def _sides(self) -> tuple[ConeProduct, ConeProduct]:
+        return self._inputs.placed(cost=self.sense * self.c), self._outputs.placed(apex=self.b)
+
+    def _curvature(self) -> "AnyMatrix | None":
+        """The quadratic term of the minimisation."""
+        return -self.P if self.maximize and self.P is not None else self.P
+
+
+def _as_cones(name: str, given: Any) -> tuple[Cone, ...]:
+    is_list = isinstance(given, Iterable) and not isinstance(given, str | dict)
+    cones = tuple(given) if is_list else (given,)
+    for place, cone in enumerate(cones):
+        if not isinstance(cone, Cone):
+            raise InputError(
+                f"{name}[{place}] must be a cone such as sigflow.nonlinearities.SecondOrderCone(3) "
+                f"or NonnegativeCone(2), not {cone!r}"
+            )
+    return cones
+
+
+def _covering(name: str, cones: tuple[Cone, ...], size: int, unit: str) -> ConeProduct:
+    if (total := sum(cone.size for cone in cones)) != size:
+        raise InputError(f"{name} have {total} entries in all, but A has {size} {unit}")
+    return ConeProduct(cones)
