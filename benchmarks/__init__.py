@@ -1,0 +1,1 @@
+"""Measurements against other solvers. Each module is a command: `python -m benchmarks.NAME`."""
