@@ -12,6 +12,7 @@ _MODULES = {
     "models": "problems.models",
     "nonlinearities": "nonlinearities",
     "plots": "plots",
+    "transforms": "linalg.transforms",
 }
 _HOMES = {
     "AsyncForm": "problems.async_form",
@@ -20,6 +21,7 @@ _HOMES = {
     "Graph": "graph.graph",
     "InputError": "_inputs",
     "LinearProgram": "problems.linear",
+    "PartitionedProblem": "problems.partitioned",
     "QuadraticProgram": "problems.quadratic",
     "Result": "problems.result",
     "Solver": "solving.solver",
@@ -39,6 +41,7 @@ __all__ = [
     "Graph",
     "InputError",
     "LinearProgram",
+    "PartitionedProblem",
     "QuadraticProgram",
     "Result",
     "Solver",
@@ -54,6 +57,7 @@ __all__ = [
     "simulate",
     "solve",
     "synthesize",
+    "transforms",
 ]
 
 if TYPE_CHECKING:
@@ -64,11 +68,13 @@ if TYPE_CHECKING:
     from sigflow.graph.synthesis import synthesize
     from sigflow.interfaces.linprog import linprog
     from sigflow.io.read import read
+    from sigflow.linalg import transforms
     from sigflow.problems import models
     from sigflow.problems.async_form import AsyncForm
     from sigflow.problems.composite import Composite
     from sigflow.problems.conic import ConeProgram
     from sigflow.problems.linear import LinearProgram
+    from sigflow.problems.partitioned import PartitionedProblem
     from sigflow.problems.quadratic import QuadraticProgram
     from sigflow.problems.result import Result, Status
     from sigflow.solving import methods

@@ -2,14 +2,17 @@
 
 import numbers
 from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[np.float64]
-AnyMatrix: TypeAlias = "Array | scipy.sparse.csr_array[np.float64]"
+if TYPE_CHECKING:
+    AnyMatrix: TypeAlias = Array | scipy.sparse.csr_array[np.float64]
+else:  # older SciPy takes no subscript
+    AnyMatrix = Array | scipy.sparse.csr_array
 
 INFINITE_BOUND = 1e20
 

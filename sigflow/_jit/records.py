@@ -23,6 +23,7 @@ from sigflow._jit.record_types import (
 )
 
 _SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
+_SPARE_WORDS = 16  # so that two workers' records never share a cache line
 _serial_numbers = itertools.count()
 
 
@@ -149,7 +150,7 @@ class Record(metaclass=_RecordClass):
         if "_scalars" not in vars(cls):
             cls._expose_scalars()
         record = super().__new__(cls)
-        words = np.zeros(cls._word_count + 1, np.int64)
+        words = np.zeros(cls._word_count + _SPARE_WORDS, np.int64)
         vars(record).update(
             _words=words.data,
             _reals=words.view(np.float64).data,

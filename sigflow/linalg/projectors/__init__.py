@@ -1,0 +1,6 @@
+"""The forms that a G block can take, and the choice among them."""
+
+from sigflow.linalg.projectors.base import Projector
+from sigflow.linalg.projectors.choice import FACTOR_LIMIT, projector
+
+__all__ = ["FACTOR_LIMIT", "Projector", "projector"]
