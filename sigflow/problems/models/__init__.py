@@ -1,4 +1,6 @@
 """Ready-made problems."""
 
+from sigflow.problems.models.applications import *
 from sigflow.problems.models.learning import *
 from sigflow.problems.models.linear import *
+from sigflow.problems.models.samples import *
