@@ -1,0 +1,248 @@
+"""The signal-flow graph that users build, inspect and transform."""
+
+from collections.abc import Mapping
+from os import PathLike
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, Self
+
+import networkx as nx
+
+from sigflow._inputs import InputError, as_count
+from sigflow.graph import checks
+from sigflow.graph.blocks import Block, Join, Probe
+from sigflow.graph.passes.nesting import Nested, flatten
+from sigflow.graph.wiring import Endpoint, Port, Wiring
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from sigflow.graph.analysis import Analysis
+    from sigflow.operators.tuning import Tuning
+    from sigflow.problems.async_form import AsyncForm
+
+
+class Graph:
+    """Named blocks, and wires that carry vectors from output ports to input ports.
+
+    A port is written `"block.port"`, or `"block"` where there is no choice. A signal goes by the
+    name of the output that it leaves. An output may drive any number of inputs, or none.
+
+    Attributes:
+        tuning: How a solve restarts and retunes the graph, or None for the defaults.
+
+    >>> import sigflow as sf
+    >>> from sigflow import blocks
+    >>> from sigflow.nonlinearities import Abs, Fixed
+    >>> graph = sf.Graph(
+    ...     G=blocks.Scattering([[1.0, 2.0]], inputs="x", outputs="b"),
+    ...     cost=blocks.Reflection(Abs()),
+    ...     data=blocks.Reflection(Fixed(4), output=True),
+    ...     D=blocks.Delay(p=0.5, relaxation=0.8),
+    ... )
+    >>> graph.connect("G.x", "cost", "D", "G.x").connect("G.b", "data", "G.b")
+    <Graph: 4 blocks, 5 wires>
+    >>> sf.simulate(graph, iterations=300).x.round(6) + 0.0
+    array([[0., 2.]])
+    """
+
+    def __init__(self, /, **blocks: "Block | Graph") -> None:
+        self._wiring = Wiring()
+        self.tuning: Tuning | None = None
+        for name, block in blocks.items():
+            self.add(name, block)
+
+    @property
+    def blocks(self) -> Mapping[str, Block]:
+        """Each block by its name, in the order of addition."""
+        return MappingProxyType(self._wiring.blocks)
+
+    @property
+    def dense_limit(self) -> int:
+        """The most entries of any dense matrix made from this graph: 2²⁶ (512 MiB) unless set."""
+        return self._wiring.dense_limit
+
+    @dense_limit.setter
+    def dense_limit(self, entries: int) -> None:
+        self._wiring.dense_limit = as_count("dense_limit", entries)
+
+    @property
+    def solution(self) -> str | None:
+        """The signal that a trace reports as x, if one has been named.
+
+        Otherwise x is (c + d)/2 at the inputs of the `Scattering` blocks, or failing those at the
+        input `Reflection` blocks, or failing those it is what the delays hold.
+        """
+        match self._wiring.solution:
+            case ((signal,),):
+                return str(signal)
+        return None
+
+    @solution.setter
+    def solution(self, signal: Endpoint | None) -> None:
+        self._wiring.solution = None if signal is None else ((self._wiring.signal(signal),),)
+
+    def add(self, name: str, block: "Block | Graph", *drivers: Endpoint) -> Self:
+        """Add a block, or a copy of a graph to nest, and connect signals to its inputs in order."""
+        if not isinstance(name, str) or not name or "." in name:
+            raise InputError(f"a block's name must be some text with no dot, not {name!r}")
+        if isinstance(block, Graph):
+            block = Nested(block._wiring.copy())
+        if not isinstance(block, Block):
+            raise InputError(
+                f"{name!r} must be a block from sigflow.blocks or a Graph, not {block!r}; "
+                "Reflection, Prox and Map make blocks of functions"
+            )
+        if len(drivers) > len(block.inputs):
+            raise InputError(
+                f"block {name!r} is given {len(drivers)} signals for {len(block.inputs)} inputs"
+            )
+        self._wiring.add(name, block, *map(self._wiring.signal, drivers))
+        return self
+
+    def connect(self, *path: Endpoint) -> Self:
+        """Wire each stop of a path to the next. If any wire is refused, none is made.
+
+        A `Sum` that is named with no port takes the wire at its first free input.
+        """
+        if len(path) < 2:
+            raise InputError("connect needs at least a source and a target")
+        wiring = self._wiring
+        stops = [wiring.parse(each) for each in path]
+        entrances, exits = list(stops), list(stops)
+        for k, (name, port) in enumerate(stops[1:-1], start=1):
+            inputs, outputs = wiring.ports_of(name)
+            if (port in inputs) != (port in outputs):  # the other side's port goes without saying
+                (exits if port in inputs else entrances)[k] = name, None
+        made: list[Port] = []
+        try:
+            for leaving, entering in zip(exits, entrances[1:], strict=False):
+                source, target = wiring.output(*leaving), wiring.input(*entering)
+                if (earlier := wiring.driver(target)) is not None:
+                    raise InputError(
+                        f"the input {target} is driven twice, by {earlier} and by {source}; "
+                        "a Sum adds signals"
+                    )
+                wiring.wire(source, target)
+                made.append(target)
+        except InputError:
+            for target in made:
+                wiring.unwire(target)
+            raise
+        return self
+
+    def probe(self, name: str, *signals: Endpoint, **options: Any) -> Self:
+        """Add a `Probe` with these options. It watches the signals, end to end, or else x."""
+        probe, wiring = Probe(**options), self._wiring
+        sources = [wiring.signal(each) for each in signals]
+        if not sources:
+            probe.inputs = ()
+        self.add(name, probe)
+        if len(sources) > 1:
+            join = Join(*(f"in{k}" for k in range(len(sources))))
+            sources = [wiring.add(wiring.free_name(f"{name}_join"), join, *sources)]
+        for source in sources:
+            wiring.wire(source, Port(name, "in"))
+        return self
+
+    def check(self) -> dict[str, int]:
+        """Refuse a graph that is wired wrongly, or else give the size of every signal."""
+        sizes = checks.check(flatten(self._wiring))
+        return {str(signal): size for signal, size in sizes.items()}
+
+    def copy(self) -> "Graph":
+        """A graph to edit apart from this one. The two share their blocks."""
+        return self._with(self._wiring)
+
+    def flatten(self) -> "Graph":
+        """The graph with every nested graph opened. Inner blocks are named `"outer/inner"`."""
+        return self._with(flatten(self._wiring))
+
+    def resolve(self) -> "Graph":
+        """The graph with each affine delay-free loop solved, as a block G′ and a sum with e.
+
+        An eliminated signal keeps its name, for probes and traces. A singular loop is refused.
+        """
+        from sigflow.graph.passes.resolution import resolve
+
+        return self._with(resolve(self._wiring))
+
+    def with_delays(self, *places: str, p: Any = None, relaxation: Any = None) -> "Graph":
+        """The resolved graph, with the delays of each nonlinear loop at these places only.
+
+        Args:
+            places: Any of `"before_m"`, `"after_m"` and `"before_sum"` (between G′ and e).
+            p: As for `Delay`. By default that of the delay that the loop had, or 1.
+            relaxation: The same.
+        """
+        from sigflow.graph.passes.delays import with_delays
+
+        return self._with(with_delays(self._wiring, places, p, relaxation))
+
+    def analyze(self) -> "Analysis":
+        """Each block's gain, a Lipschitz bound for the loop, and what follows for convergence."""
+        from sigflow.graph.analysis import analyze
+
+        return analyze(self._wiring)
+
+    def async_form(self) -> "AsyncForm":
+        """The problem that a loop of one `Scattering` block and its `Reflection` blocks solves."""
+        from sigflow.graph.lowering import async_form
+
+        return async_form(self)
+
+    def to_networkx(self) -> "nx.MultiDiGraph[str]":
+        """A copy of the structure.
+
+        A node has `block`, `kind`, `label`, `inputs` and `outputs`. An edge has `source_port`,
+        `target_port` and `size`, which is None where it cannot be told.
+        """
+        flat = flatten(self._wiring)
+        try:
+            sizes = checks.infer_sizes(flat)
+        except InputError:  # a drawing is the best help in finding the fault
+            sizes = {}
+        view: nx.MultiDiGraph[str] = nx.MultiDiGraph()
+        for name, block in self._wiring.blocks.items():
+            ports = {"inputs": block.inputs, "outputs": block.outputs}
+            view.add_node(name, block=block, kind=block.kind, label=block.label, **ports)
+        for source, target in self._wiring.wires():
+            ends = {"source_port": source.port, "target_port": target.port}
+            view.add_edge(source.block, target.block, size=sizes.get(flat.signal(source)), **ends)
+        return view
+
+    def draw(self, path: str | PathLike[str] | None = None, **options: Any) -> "Figure":
+        """The block diagram, which is also saved if a path is given."""
+        from sigflow.graph import drawing
+
+        return drawing.draw(self, path, **options)
+
+    def to_dot(self) -> str:
+        """The graph in Graphviz's DOT language."""
+        from sigflow.graph import drawing
+
+        return drawing.to_dot(self)
+
+    def _repr_svg_(self) -> str:
+        from sigflow.graph import drawing
+
+        return drawing.to_svg(self)
+
+    def __repr__(self) -> str:
+        wires = self._wiring.structure.number_of_edges()
+        return f"<Graph: {len(self._wiring.blocks)} blocks, {wires} wires>"
+
+    def _with(self, wiring: Wiring) -> "Graph":
+        graph = Graph()
+        graph._wiring = wiring.copy() if wiring is self._wiring else wiring
+        graph.tuning = self.tuning
+        return graph
+
+
+def wiring_of(graph: Graph) -> Wiring:
+    """The inside of a graph, for the package's own use."""
+    if not isinstance(graph, Graph):
+        raise InputError(
+            f"graph must be a Graph, not {type(graph).__name__}; "
+            "sigflow.synthesize makes one from a problem"
+        )
+    return graph._wiring

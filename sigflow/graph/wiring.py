@@ -1,0 +1,188 @@
+"""Blocks and the wires between them, held in networkx, with the edits that passes make."""
+
+import copy
+import difflib
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple, TypeAlias
+
+import networkx as nx
+
+from sigflow._inputs import InputError
+from sigflow.graph.blocks.base import Block
+
+DEFAULT_DENSE_LIMIT = 2**26  # 512 MiB: a G with 8,192 ports
+
+
+class Port(NamedTuple):
+    """One port of one block. An output port also names the signal that leaves it."""
+
+    block: str
+    port: str
+
+    def __str__(self) -> str:
+        return f"{self.block}.{self.port}"
+
+
+Endpoint: TypeAlias = str | tuple[str, str]
+# Runs of entries, end to end. Each is the mean of some signals, as in x = (c + d)/2.
+Reading: TypeAlias = tuple[tuple[Port, ...], ...]
+
+
+class Wiring:
+    """A node is a block, and an edge is a wire, keyed by the input port that it drives."""
+
+    def __init__(self) -> None:
+        self.structure: nx.MultiDiGraph[str] = nx.MultiDiGraph()
+        self.blocks: dict[str, Block] = {}
+        # Where the signals of blocks that a pass removed are now to be found.
+        self.retired: dict[str, Mapping[str, Port]] = {}
+        self.solution: Reading | None = None
+        self.dense_limit = DEFAULT_DENSE_LIMIT
+
+    def copy(self) -> "Wiring":
+        twin = copy.copy(self)
+        twin.structure, twin.blocks = self.structure.copy(), dict(self.blocks)
+        twin.retired = dict(self.retired)
+        return twin
+
+    def add(self, name: str, block: Block, *drivers: Port) -> Port:
+        """Add a block and drive its first inputs. Returns its first output."""
+        if name in self.blocks or name in self.retired:
+            raise InputError(f"the graph already has a block named {name!r}")
+        self.structure.add_node(name)
+        self.blocks[name] = block
+        for driver, port in zip(drivers, block.inputs, strict=False):
+            self.wire(driver, Port(name, port))
+        return Port(name, block.outputs[0] if block.outputs else "")
+
+    def free_name(self, wish: str) -> str:
+        name, count = wish, 1
+        while name in self.blocks or name in self.retired:
+            count += 1
+            name = f"{wish}{count}"
+        return name
+
+    def wire(self, source: Port, target: Port) -> None:
+        self.structure.add_edge(source.block, target.block, target.port, source_port=source.port)
+
+    def unwire(self, target: Port) -> None:
+        if (source := self.driver(target)) is not None:
+            self.structure.remove_edge(source.block, target.block, target.port)
+
+    def rewire(self, source: Port, target: Port) -> None:
+        self.unwire(target)
+        self.wire(source, target)
+
+    def remove(self, name: str) -> None:
+        self.structure.remove_node(name)
+        del self.blocks[name]
+
+    def retire(self, name: str, successors: Mapping[str, Port]) -> None:
+        """Remove a block. For each of its outputs, another signal takes on its wires and name."""
+        for source, target in list(self.wires_from(name)):
+            self.rewire(successors[source.port], target)
+        self.remove(name)
+        self.retired[name] = successors
+
+    def drivers(self, name: str) -> dict[str, Port]:
+        """The signal at each of a block's inputs that has one."""
+        return {
+            port: Port(source, wire["source_port"])
+            for source, wires in self.structure.pred[name].items()
+            for port, wire in wires.items()
+        }
+
+    def driver(self, target: Port) -> Port | None:
+        return self.drivers(target.block).get(target.port)
+
+    def inputs_of(self, name: str) -> list[Port]:
+        """The signals into a fully connected block, in the order of its ports."""
+        drivers = self.drivers(name)
+        return [drivers[port] for port in self.blocks[name].inputs]
+
+    def outputs_of(self, name: str) -> list[Port]:
+        return [Port(name, port) for port in self.blocks[name].outputs]
+
+    def wires_from(self, name: str) -> Iterator[tuple[Port, Port]]:
+        for target, wires in self.structure.succ[name].items():
+            for port, wire in wires.items():
+                yield Port(name, wire["source_port"]), Port(target, port)
+
+    def wires(self) -> Iterator[tuple[Port, Port]]:
+        for name in self.blocks:
+            yield from self.wires_from(name)
+
+    def names_of(self, kind: type[Block] | tuple[type[Block], ...]) -> list[str]:
+        return [name for name, block in self.blocks.items() if isinstance(block, kind)]
+
+    def dependencies(self, names: Iterable[str]) -> "nx.DiGraph[str]":
+        """Which of these blocks feeds which, in an order that does not vary from run to run."""
+        among: nx.DiGraph[str] = nx.DiGraph()
+        among.add_nodes_from(names)
+        among.add_edges_from(
+            [(name, fed) for name in among for fed in self.structure.succ[name] if fed in among]
+        )
+        return among
+
+    def loops(self, names: Iterable[str]) -> list[list[str]]:
+        """The largest groups of these blocks in which each feeds each, itself included."""
+        among = self.dependencies(names)
+        rank = {name: k for k, name in enumerate(among)}
+        groups = [
+            sorted(each, key=rank.__getitem__) for each in nx.strongly_connected_components(among)
+        ]
+        looped = [each for each in groups if len(each) > 1 or among.has_edge(each[0], each[0])]
+        return sorted(looped, key=lambda each: rank[each[0]])
+
+    def parse(self, endpoint: Any) -> tuple[str, str | None]:
+        """The block, and the port if one is named, in "block", "block.port" or (block, port)."""
+        match endpoint:
+            case str() if endpoint in self.blocks or endpoint in self.retired:
+                return endpoint, None
+            case str():
+                name, _, port = endpoint.partition(".")
+            case (str() as name, str() as port):
+                pass
+            case _:
+                raise InputError(f'name a port as "block" or "block.port", not {endpoint!r}')
+        if name not in self.blocks and name not in self.retired:
+            similar = difflib.get_close_matches(name, self.blocks, n=1)
+            hint = f"; did you mean {similar[0]!r}?" if similar else ""
+            raise InputError(f"the graph has no block named {name!r}{hint}")
+        return name, port
+
+    def ports_of(self, name: str) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """The inputs and outputs of a block. One that a pass removed has only outputs."""
+        if name in self.retired:
+            return (), tuple(self.retired[name])
+        return self.blocks[name].inputs, self.blocks[name].outputs
+
+    def signal(self, endpoint: Endpoint) -> Port:
+        """The output port that carries a named signal now."""
+        return self.output(*self.parse(endpoint))
+
+    def output(self, name: str, port: str | None) -> Port:
+        signal = _chosen(name, port, self.ports_of(name)[1], "output")
+        while signal.block in self.retired:
+            signal = self.retired[signal.block][signal.port]
+        return signal
+
+    def input(self, name: str, port: str | None) -> Port:
+        """An input port. A sum that is named with no port offers its first free one."""
+        inputs = self.ports_of(name)[0]
+        if port is None and inputs and self.blocks[name].kind == "sum":
+            taken = self.drivers(name)
+            port = next((each for each in inputs if each not in taken), inputs[-1])
+        return _chosen(name, port, inputs, "input")
+
+
+def _chosen(name: str, port: str | None, ports: tuple[str, ...], side: str) -> Port:
+    if not ports:
+        raise InputError(f"block {name!r} has no {side}")
+    if port is None and (len(ports) == 1 or ports[0] in ("in", "out")):
+        port = ports[0]
+    if port is None or port not in ports:
+        fault = f"has several {side}s" if port is None else f"has no {side} {port!r}"
+        choices = ", ".join(f"{name}.{each}" for each in ports)
+        raise InputError(f"block {name!r} {fault}; choose from {choices}")
+    return Port(name, port)
