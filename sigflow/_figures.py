@@ -42,11 +42,11 @@ def figure_of(axes: Axes) -> Figure:
     return whole
 
 
-def picture_format(path: PathLike) -> str:
+def picture_format(path: PathLike, also: tuple[str, ...] = ()) -> str:
     """The format that a file's name asks for."""
     suffix = Path(path).suffix.lower().removeprefix(".")
-    if suffix not in _FORMATS:
-        endings = ", ".join(f".{each}" for each in _FORMATS)
+    if suffix not in (*_FORMATS, *also):
+        endings = ", ".join(f".{each}" for each in (*_FORMATS, *also))
         raise InputError(f"the name of a picture must end in one of {endings}, not {str(path)!r}")
     return suffix
 

@@ -1,0 +1,75 @@
+"""What a picture needs to know of a graph, which may be unfinished or invalid."""
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+if TYPE_CHECKING:
+    from sigflow.graph.graph import Graph
+
+
+class End(NamedTuple):
+    """A port, by the index of its block and its own name."""
+
+    node: int
+    port: str
+
+
+class Signal(NamedTuple):
+    """An output, and every input that it drives."""
+
+    source: End
+    targets: tuple[End, ...]
+    size: int | None
+
+
+@dataclass(frozen=True)
+class Node:
+    name: str
+    kind: str
+    label: str
+    inputs: tuple[str, ...]
+    outputs: tuple[str, ...]
+    weights: tuple[float, ...] = ()
+    inner: "Diagram | None" = None
+
+
+@dataclass(frozen=True)
+class Diagram:
+    nodes: tuple[Node, ...]
+    signals: tuple[Signal, ...]
+
+
+def describe(graph: "Graph", *, expand: bool = True) -> Diagram:
+    """The graph's blocks in order of addition, and its wires gathered by the port they leave."""
+    network = graph.to_networkx()
+    index = {name: place for place, name in enumerate(network)}
+    targets, sizes = defaultdict(list), {}
+    for source, target, wire in network.edges(data=True):
+        end = End(index[source], wire["source_port"])
+        targets[end].append(End(index[target], wire["target_port"]))
+        sizes[end] = wire["size"]
+    nodes = [_node(graph, name, facts, expand) for name, facts in network.nodes(data=True)]
+    signals = [Signal(end, tuple(targets[end]), sizes[end]) for end in targets]
+
+    # A probe of the solution has no wire of its own, so it is shown as driven by a terminal x.
+    watchers = [k for k, node in enumerate(nodes) if node.kind == "probe" and not node.inputs]
+    if watchers:
+        for k in watchers:
+            nodes[k] = replace(nodes[k], inputs=("in",))
+        signals.append(Signal(End(len(nodes), "out"), tuple(End(k, "in") for k in watchers), None))
+        nodes.append(Node("solution x", "solution", "solution x", (), ("out",)))
+    return Diagram(tuple(nodes), tuple(signals))
+
+
+def _node(graph: "Graph", name: str, facts: dict[str, Any], expand: bool) -> Node:
+    kind, block = facts["kind"], facts["block"]
+    return Node(
+        name,
+        kind,
+        facts["label"],
+        tuple(facts["inputs"]),
+        tuple(facts["outputs"]),
+        weights=block.weights if kind == "sum" else (),
+        inner=describe(graph._with(block.wiring)) if kind == "graph" and expand else None,
+    )
