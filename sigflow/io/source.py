@@ -2,9 +2,11 @@
 
 import bz2
 import codecs
+import contextlib
 import gzip
 import io
 import os
+import warnings
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -76,6 +78,21 @@ class Source:
         error = FileError(self.locate(cause, line))
         error.line = int(line)
         return error
+
+    def blame(self, error: Exception) -> FileError:
+        """An error in what was read, with the file's name put before it."""
+        return self.error(str(error))
+
+    @contextlib.contextmanager
+    def blaming(self, kind: str) -> Iterator[None]:
+        """Another library's reader fails in many ways, and each becomes one refusal."""
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                yield
+        except FileError:
+            raise
+        except Exception as error:
+            raise self.error(f"this is not a sound {kind} file ({error!s:.100})") from None
 
     def locate(self, message: str, line: int = 0) -> str:
         return f"{self.name}, line {line}: {message}" if line else f"{self.name}: {message}"
