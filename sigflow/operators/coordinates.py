@@ -50,6 +50,9 @@ class CoordinateOperator(Operator, Record):
     def prepare(self, plan: Plan) -> None:
         """Make room for the workers, and choose steps that suit the blocks. `refresh` follows."""
 
+    def note_relaxation(self, relaxation: float) -> None:
+        """Learn the η by which the coming changes will be scaled."""
+
     def refresh(self) -> None:
         """Recompute the cached products from the state. No worker is running."""
 
@@ -89,9 +92,14 @@ class CoordinateOperator(Operator, Record):
         """True if growing changes are no sign of divergence, as with momentum."""
         return False
 
+    def needs_lockstep(self) -> bool:
+        """True to have the next stretch run by `sweep`, free of the noise of any order."""
+        return False
+
     def sweep(self, count: int) -> None:
         whole = self.boundaries()[[0, -1]]
         change = np.empty(self.change_sizes(whole)[0])
+        self.note_relaxation(1.0)
         for _ in range(count):
             self.compute(0, whole[1], change, 0)
             self.increment(0, whole[1], change, 0)

@@ -141,7 +141,7 @@ class CachedProduct(Record):
         """Account for x[start:stop] += change."""
         if self.dense:
             lane = self.total.lanes[worker][: self.total.size]
-            _add_rows(self.columns[start:stop], change, lane)
+            add_rows(self.columns[start:stop], change, lane)
             return
         atomic = self.total.atomic
         lane = self.total.lanes[0 if atomic else worker]
@@ -203,7 +203,7 @@ def _dot_rows(rows: Matrix, vector: Vector, out: Vector) -> None:
 
 
 @kernel
-def _add_rows(rows: Matrix, factors: Vector, out: Vector) -> None:
+def add_rows(rows: Matrix, factors: Vector, out: Vector) -> None:
     fours = len(rows) - len(rows) % 4
     for k in range(0, fours, 4):
         a, b, c, d = rows[k], rows[k + 1], rows[k + 2], rows[k + 3]

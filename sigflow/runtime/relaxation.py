@@ -10,6 +10,7 @@ _TOLERATED_GROWTH = 10.0  # of the squared residual, summed over stretches
 _RUINOUS_GROWTH = 100.0  # within one stretch, which is then taken back
 _RECOVERY = 1.1
 _CAUTION = 0.9  # the share of a failed relaxation to which a run may recover
+_FORGIVENESS = 1.01  # since noise can raise a false alarm
 _LEAST_SHARE = 1e-4
 
 
@@ -80,5 +81,6 @@ class AdaptiveRelaxation(Relaxation):
             self._share, self._growth = self._share / 2, 1.0
             self.backoffs += 1
         elif growth < 1:
+            self._ceiling = min(1.0, _FORGIVENESS * self._ceiling)
             self._share = min(self._ceiling, _RECOVERY * self._share)
         return not ruined

@@ -69,6 +69,7 @@ class CoordinateRuntime(Runtime):
         self._relaxation = self._make_relaxation(float(probabilities.min()))
         self._crew = Crew()
         self._epoch, self._update_seconds, self._residual = 0, 0.0, 0.0
+        self._lockstep_epochs = 0
         self._stretch_end: int | None = None
         self._saved: Any = None
 
@@ -87,6 +88,10 @@ class CoordinateRuntime(Runtime):
         return np.zeros((1, np.diff(self._board.places).max() + loops.LINE))
 
     def advance(self, iterations: int) -> None:
+        if self.operator.needs_lockstep():
+            self.operator.sweep(iterations)
+            self._lockstep_epochs += iterations
+            return
         while iterations:
             if self._stretch_end is None:
                 self._stretch_end = self._epoch + self._begin_stretch()
@@ -121,6 +126,7 @@ class CoordinateRuntime(Runtime):
             "workers": len(self._workers),
             "blocks": self._blocks,
             "updates": self._board.tallies[:: loops.LINE].tolist(),
+            "lockstep_iterations": self._lockstep_epochs,
             "mean_delay": delays.mean,
             "largest_delay": delays.most,
             "relaxation": self._board.relaxation,
@@ -137,6 +143,7 @@ class CoordinateRuntime(Runtime):
         epochs = max(1, self.operator.iterations_to_check())
         self._relaxation.follow(self._delays())
         self._board.relaxation = self._relaxation.value
+        self.operator.note_relaxation(self._relaxation.value)
         self._board.first_epoch = self._epoch
         for worker in self._workers:
             worker.misses = np.zeros(epochs)

@@ -97,15 +97,13 @@ class Worker(Record):
     def look_up(self, block: int, epoch: int, change: Vector, lane: int) -> None:
         """change = η (T x − x)[block] / (blocks · p)."""
         board = self.board
-        start, stop = board.starts[block], board.starts[block + 1]
-        board.compute(start, stop, change, lane)
-        miss = 0.0
-        for i in range(stop - start):
-            miss += change[i] * change[i]
-        gain = board.gains[block] if len(board.gains) else 1.0
-        self.misses[min(epoch - board.first_epoch, len(self.misses) - 1)] += gain * miss
+        board.compute(board.starts[block], board.starts[block + 1], change, lane)
+        gain, miss = board.gains[block] if len(board.gains) else 1.0, 0.0
+        factor = gain * board.relaxation
         for i in range(board.places[block + 1] - board.places[block]):
-            change[i] *= gain * board.relaxation
+            miss += change[i] * change[i]
+            change[i] *= factor
+        self.misses[epoch - board.first_epoch] += gain * miss
 
     @kernel
     def apply(self, block: int, change: Vector, lane: int) -> None:

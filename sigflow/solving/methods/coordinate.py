@@ -1,3 +1,156 @@
-"""The ARock solvers."""
+"""The ARock solvers, and the parts from which to make one's own."""
 
-__all__: list[str] = []
+from dataclasses import dataclass
+from typing import Literal
+
+from sigflow._jit import Matrix, Vector, kernel
+from sigflow.operators.base import Estimate
+from sigflow.operators.coordinates import CoordinateOperator
+from sigflow.operators.shared import CachedProduct
+from sigflow.problems.base import Problem
+from sigflow.problems.composite import Composite
+from sigflow.solving.methods.scheduled import CoordinateMethod
+
+__all__ = [
+    "DRS",
+    "FISTA",
+    "PDS",
+    "CachedProduct",
+    "CoordinateMethod",
+    "CoordinateOperator",
+    "Estimate",
+    "GraphAsync",
+    "Matrix",
+    "OverlappingPDS",
+    "ProjectedGradient",
+    "SelfDualDRS",
+    "Vector",
+    "kernel",
+]
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Splitting(CoordinateMethod):
+    plain: bool = False
+
+    def _of_composite(self, problem: Composite) -> CoordinateOperator:
+        from sigflow.operators.composite import composite_operator
+
+        return composite_operator(self.name, problem, self.plain)
+
+
+@dataclass(frozen=True, kw_only=True)
+class DRS(_Splitting):
+    """Douglas–Rachford splitting: v = prox(d), u = project(2 v − d), d ← d + η (u − v).
+
+    It takes any problem. `plain=True` leaves out the scaling, the anchor and the retuning.
+
+    >>> import sigflow as sf
+    >>> lp = sf.LinearProgram([3, 2], [[1, 1], [2, 1]], row_upper=[4, 6], lower=0, maximize=True)
+    >>> sf.solve(lp, sf.methods.DRS(runtime="threads"), workers=2).x.round(3)
+    array([2., 2.])
+    """
+
+    name = "drs"
+
+    def operator(self, problem: Problem) -> CoordinateOperator:
+        from sigflow.operators.drs_cones import douglas_rachford
+
+        return douglas_rachford(problem.async_form(), self.plain)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SelfDualDRS(_Splitting):
+    """Douglas–Rachford on a linear program's self-dual embedding, which always has a solution.
+
+    >>> import sigflow as sf
+    >>> print(sf.solve(sf.LinearProgram([1], [[1]], row_upper=-1, lower=0), "drs-self-dual").status)
+    infeasible
+    """
+
+    name = "drs-self-dual"
+
+    def operator(self, problem: Problem) -> CoordinateOperator:
+        from sigflow.operators.drs_self_dual import SelfDualDouglasRachford
+
+        return SelfDualDouglasRachford(problem.async_form(), self.plain)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PDS(_Splitting):
+    """Primal-dual splitting: s⁺ = prox(s + γ A x), x⁺ = prox(x − τ Aᵀ(2 s⁺ − s)).
+
+    Nothing is factored. `plain=True` keeps Pock and Chambolle's diagonal steps, and leaves out
+    the anchor, the restarts and the balancing of τ against γ.
+
+    >>> import sigflow as sf
+    >>> lp = sf.LinearProgram([1, 2], [[1, 1]], row_lower=1, lower=0)
+    >>> sf.solve(lp, sf.methods.PDS(runtime="simulated", staleness=4)).x.round(3)
+    array([1., 0.])
+    """
+
+    name = "pds"
+
+    def operator(self, problem: Problem) -> CoordinateOperator:
+        from sigflow.operators.pds import PrimalDual
+
+        if isinstance(problem, Composite):
+            return self._of_composite(problem)
+        return PrimalDual(problem.async_form(), self.plain)
+
+
+@dataclass(frozen=True, kw_only=True)
+class OverlappingPDS(_Splitting):
+    """`PDS` in which each column also moves the duals of its rows, by a share of s⁺ − s."""
+
+    name = "pds-overlap"
+
+    def operator(self, problem: Problem) -> CoordinateOperator:
+        from sigflow.operators.pds_overlap import OverlappingPrimalDual
+
+        return OverlappingPrimalDual(problem.async_form(), self.plain)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProjectedGradient(_Splitting):
+    """z ← proj(z − λ ∇g(z)), for a `Composite` or a linear program's self-dual embedding.
+
+    `plain=True` takes one step size, 1/L, and no extrapolation.
+    """
+
+    name = "projected-gradient"
+
+    def operator(self, problem: Problem) -> CoordinateOperator:
+        from sigflow.operators.projected_gradient import GradientProjection
+
+        if isinstance(problem, Composite):
+            return self._of_composite(problem)
+        return GradientProjection(problem.async_form(), self.plain)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FISTA(_Splitting):
+    """`ProjectedGradient` with momentum k/(k + 3), and restarts unless `plain`.
+
+    It is synchronous by default. On the other runtimes it has no proof, and may stop at a limit.
+    """
+
+    name = "fista"
+    runtime: Literal["auto", "serial", "threads", "synchronous", "simulated"] = "synchronous"
+
+    def operator(self, problem: Problem) -> CoordinateOperator:
+        from sigflow.operators.fista import Fista
+
+        if isinstance(problem, Composite):
+            return self._of_composite(problem)
+        return Fista(problem.async_form(), self.plain)
+
+
+@dataclass(frozen=True, kw_only=True)
+class GraphAsync(_Splitting):
+    name = "graph-async"
+
+    def operator(self, problem: Problem) -> CoordinateOperator:
+        from sigflow.operators.associative import TunedArray
+
+        return TunedArray(problem.async_form(), self.plain)

@@ -1,0 +1,38 @@
+"""Block sizes and check intervals that follow from the cost of an epoch, not from the clock."""
+
+from sigflow.operators.coordinates import CoordinateOperator
+from sigflow.problems.base import Assessment
+
+# In multiply-adds.
+_BLOCK_WORK = 64_000  # enough to outweigh summing the lanes, and small enough to stay in cache
+_THREAD_WORK = 200_000  # an epoch below this is over before a second thread is of use
+_CHECK_WORK = 1_000_000  # what the interpreter adds to a check
+_COORDINATE_WORK = 30
+
+_SHORTEST, _EPOCHS_FOR_A_CHECK = 20, 10
+
+
+class PacedOperator(CoordinateOperator):
+    """Checks come often at first, and later take about a twentieth of the time."""
+
+    def _set_pace(self, entries: int) -> None:
+        """`entries` is the number of multiply-adds with a matrix in one epoch."""
+        self._work = entries + _COORDINATE_WORK * max(1, len(self.state))
+        self._epochs = self._interval = 0
+
+    def preferred_block_size(self, workers: int) -> int:
+        count = int(self.boundaries()[-1])
+        size = _BLOCK_WORK * max(1, workers // 2) * count // self._work
+        size = max(1, min(size, count // (16 * workers)))
+        return size if size < 4 else size - size % 4
+
+    def gains_from_threads(self) -> bool:
+        return self._work >= _THREAD_WORK
+
+    def iterations_to_check(self) -> int:
+        return max(_SHORTEST, self._interval)
+
+    def adapt(self, assessment: Assessment) -> None:
+        self._epochs += self._interval
+        longest = 20 * (_EPOCHS_FOR_A_CHECK + _CHECK_WORK // self._work)
+        self._interval = max(_SHORTEST, min(self._epochs // 8, longest))

@@ -1,0 +1,184 @@
+"""Three ways to look up a few entries of d = G c while other workers change c."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from scipy.linalg import blas
+
+from sigflow._jit import Matrix, Record, Vector, kernel
+from sigflow.linalg.projectors import FACTOR_LIMIT, Projector, projector
+from sigflow.linalg.projectors.dense import DenseProjector
+from sigflow.operators.coordinates import Plan
+from sigflow.operators.shared import CachedProduct
+from sigflow.problems.async_form import AsyncForm
+
+_SMALL_BASIS = 250_000  # entries; below this a basis is worth having whatever the data's size
+
+
+class Coupling(Record):
+    """The linear block of a loop. `entries` counts the multiply-adds of one epoch."""
+
+    entries: int
+
+    @abstractmethod
+    def look_up(self, start: int, stop: int, c: Vector, out: Vector, worker: int) -> None:
+        """Kernel: out[: stop − start] = d[start:stop]."""
+
+    @abstractmethod
+    def add(self, start: int, stop: int, change: Vector, worker: int) -> None:
+        """Kernel: account for c[start:stop] += change."""
+
+    @abstractmethod
+    def prepare(self, plan: Plan) -> None: ...
+
+    @abstractmethod
+    def refresh(self, c: Vector) -> None: ...
+
+
+class ExplicitCoupling(Coupling):
+    """d = G′c + e is stored, and a change of cₖ adds a multiple of column k to it."""
+
+    d: CachedProduct
+
+    def __init__(self, matrix: Any, offset: Vector) -> None:
+        self.d, self._offset, self.entries = CachedProduct(matrix), offset, matrix.size
+
+    @kernel
+    def look_up(self, start: int, stop: int, c: Vector, out: Vector, worker: int) -> None:
+        for k in range(start, stop):
+            out[k - start] = self.d.entry(k)
+
+    @kernel
+    def add(self, start: int, stop: int, change: Vector, worker: int) -> None:
+        self.d.add(start, stop, change, worker)
+
+    def prepare(self, plan: Plan) -> None:
+        self.d.prepare(plan)
+
+    def refresh(self, c: Vector) -> None:
+        self.d.refresh(c, self._offset)
+
+
+class WeightedCoupling(Coupling):
+    """The reflection in z = B x, of signals that are scaled by the roots of the ports' weights."""
+
+    projector: Projector
+
+    @abstractmethod
+    def set_weights(self, weights: Vector) -> None:
+        """Factor again. `refresh` must follow."""
+
+
+class BasisCoupling(WeightedCoupling):
+    """G = sign (2 U Uᵀ − I), where U spans the subspace or its complement, whichever is smaller.
+
+    Uᵀc is cached, so a port costs one row of U, and G itself is never formed.
+    """
+
+    product: CachedProduct
+    sign: float
+
+    def __init__(self, B: Matrix, P: Matrix | None, weights: Vector) -> None:
+        self._B, self._dense = B, DenseProjector(B, P, np.zeros(B.shape[1]), weights)
+        self.projector, self.sign = self._dense, -1.0 if self._dense.wide else 1.0
+        self.product = CachedProduct(np.empty((len(self._dense.cholesky), len(weights)), order="F"))
+        self.entries = 2 * self.product.columns.size
+        self._fill_basis(weights)
+
+    def set_weights(self, weights: Vector) -> None:
+        self._dense.set_weights(weights)
+        self._fill_basis(weights)
+
+    def _fill_basis(self, weights: Vector) -> None:
+        """U = W^(−½) [Bᵀ; −I] L⁻ᵀ, or W^½ [I; B] L⁻ᵀ, for the projector's Cholesky factor L."""
+        U, roots = self.product.columns, np.sqrt(weights)[:, np.newaxis]
+        of_x, of_z = np.split(U, [self._B.shape[1]])
+        if self._dense.wide:
+            of_x[...], of_z[...] = self._B.T, -np.eye(len(of_z))
+            U /= roots
+        else:
+            of_x[...], of_z[...] = np.eye(len(of_x)), self._B
+            U *= roots
+        if U.size:
+            blas.dtrsm(1.0, self._dense.cholesky.T, U.T, lower=1, overwrite_b=1)
+
+    @kernel
+    def look_up(self, start: int, stop: int, c: Vector, out: Vector, worker: int) -> None:
+        self.product.dots(start, stop, out, worker)
+        for k in range(start, stop):
+            out[k - start] = self.sign * (2 * out[k - start] - c[k])
+
+    @kernel
+    def add(self, start: int, stop: int, change: Vector, worker: int) -> None:
+        self.product.add(start, stop, change, worker)
+
+    def prepare(self, plan: Plan) -> None:
+        self.product.prepare(plan)
+
+    def refresh(self, c: Vector) -> None:
+        self.product.refresh(c)
+
+
+class FactoredCoupling(WeightedCoupling):
+    """Each look-up is one solve with a shared sparse factor, so blocks should be few and large."""
+
+    projections: Sequence[Callable[[Vector, Vector], None]]
+    roots: Vector
+    sent: Matrix  # a row for each worker
+    projected: Matrix
+
+    def __init__(self, form: AsyncForm, weights: Vector) -> None:
+        self.projector = projector(form.B, form.quadratic, weights)
+        self.roots, self.entries = np.sqrt(weights), int(self.projector.solve_cost)
+        self.prepare(Plan(np.array([0, len(weights)])))
+
+    def set_weights(self, weights: Vector) -> None:
+        self.projector.set_weights(weights)
+        self.roots = np.sqrt(weights)
+        self._share_factor()
+
+    @kernel
+    def look_up(self, start: int, stop: int, c: Vector, out: Vector, worker: int) -> None:
+        r, u, roots = self.sent[worker], self.projected[worker], self.roots
+        for k in range(len(r)):
+            r[k] = c[k] / roots[k]
+        self.projections[worker](r, u)
+        for k in range(start, stop):
+            out[k - start] = roots[k] * (2 * u[k] - r[k])
+
+    @kernel
+    def add(self, start: int, stop: int, change: Vector, worker: int) -> None:
+        pass
+
+    def prepare(self, plan: Plan) -> None:
+        self.sent, self.projected = np.zeros((2, plan.workers, len(self.roots)))
+        self._share_factor()
+
+    def refresh(self, c: Vector) -> None:
+        """Nothing is cached."""
+
+    def _share_factor(self) -> None:
+        twins = (self.projector.twin() for _ in range(1, len(self.sent)))
+        self.projections = [each.project for each in (self.projector, *twins)]
+
+
+def suits_a_basis(form: AsyncForm) -> bool:
+    """Whether the data is dense, and its basis would be of about the same size."""
+    B, P = form.B, form.quadratic
+    if not isinstance(B, np.ndarray):
+        return False
+    entries = sum(B.shape) * (min(B.shape) if P is None else B.shape[1])
+    given = B.size + (0 if P is None else P.size)
+    return bool(entries <= min(max(4 * given, _SMALL_BASIS), FACTOR_LIMIT))
+
+
+def weighted_coupling(form: AsyncForm, weights: Vector) -> WeightedCoupling:
+    if not suits_a_basis(form):
+        return FactoredCoupling(form, weights)
+    P: Any = form.quadratic
+    return BasisCoupling(
+        np.asarray(form.B), P.toarray() if scipy.sparse.issparse(P) else P, weights
+    )
