@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 __all__ = ["Gain", "Sum"]
 
-_POWER_ITERATION_MARGIN = 1.01
+POWER_ITERATION_MARGIN = 1.01
 
 
 class Gain(Block):
@@ -80,11 +80,11 @@ class Gain(Block):
             return None
         if has_orthonormal_rows(self.gain):
             return PASSIVE._replace(lossless=self._shape[0] >= self._shape[1])
-        return Bound(_POWER_ITERATION_MARGIN * spectral_norm(self.gain))
+        return Bound(POWER_ITERATION_MARGIN * spectral_norm(self.gain))
 
     def emit(self, circuit: "Circuit", nets: Sequence["Net"], sizes: Sequence[int]) -> list["Net"]:
         if self._is_diagonal:
-            return [circuit.mix(self.gain, nets[0], 0.0, nets[0])]
+            return [circuit.scale(self.gain, nets[0])]
         if not isinstance(self.gain, LinearMap):
             return super().emit(circuit, nets, sizes)
         product = self.gain.multiply_transposed if self.transposed else self.gain.multiply

@@ -130,10 +130,9 @@ class Scattering(Block):
             return circuit.split(circuit.affine(self.matrix, circuit.join(nets)), self._sizes)
         from sigflow.linalg.projectors import projector
 
-        c = circuit.join(nets)
-        signs = np.repeat([1.0, -1.0], self.B.shape[::-1])
-        r = circuit.mix(signs, c, 0.0, c)
-        u = circuit.call(lambda: projector(self.B, self.quadratic).project, r, len(signs))
+        r = circuit.scale(np.repeat([1.0, -1.0], self.B.shape[::-1]), circuit.join(nets))
+        factored = projector(self.B, self.quadratic)
+        u = circuit.call(lambda: factored.twin().project, r, r.size)
         return circuit.split(circuit.mix(2.0, u, -1.0, r), self._sizes)
 
 

@@ -111,7 +111,8 @@ class Homotopy(Block):
             raise InputError(f"the schedule has no value for large k: {error}") from None
 
     def bound(self) -> Bound:
-        return PASSIVE
+        alpha = self.final_alpha
+        return Bound(abs(alpha) + abs(1 - alpha))
 
     def emit(self, circuit: "Circuit", nets: Sequence["Net"], sizes: Sequence[int]) -> list["Net"]:
         anchor = nets[1] if self.anchor is None else circuit.constant(self.anchor, sizes[0])

@@ -1,0 +1,179 @@
+"""The algebra of a set of affine blocks: each of their signals in terms of those from outside.
+
+With the signals t that close their loops taken as unknowns, substitution in order gives
+t = L t + M u + h. Then t = (I − L)⁻¹(M u + h), and every other signal follows.
+"""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import scipy.linalg
+import scipy.sparse
+
+from sigflow._inputs import InputError
+from sigflow.graph import checks
+from sigflow.graph.blocks.base import AffineMap, diagonal
+from sigflow.graph.wiring import Port, Wiring
+
+_SINGULAR = 1e-12  # a smaller reciprocal condition number would leave too few digits
+_DENSE_SHARE = 0.15  # of nonzeros, above which a dense matrix is the faster
+
+
+def eliminate(
+    wiring: Wiring, sizes: checks.SignalSizes, names: Sequence[str], sources: Sequence[Port]
+) -> dict[Port, AffineMap]:
+    """Each output of the named blocks, and each source, as a map of the sources end to end."""
+    tears, order = _tear(wiring, sizes, names)
+    known = sum(sizes[each] for each in sources)
+    algebra = _Algebra(wiring, sizes, [*sources, *tears])
+    forms = dict(algebra.unknowns)
+    closing: dict[Port, AffineMap] = {}
+    for name in order:
+        inputs = [forms[signal] for signal in wiring.inputs_of(name)]
+        for signal, form in zip(wiring.outputs_of(name), algebra.apply(name, inputs), strict=True):
+            (closing if signal in tears else forms)[signal] = form
+    if not tears:
+        return forms
+    loop = stack_rows(wiring, [closing[each] for each in tears], algebra.width)
+    solution = algebra.solve(loop.matrix[:, known:], AffineMap(loop.matrix[:, :known], loop.offset))
+    if solution is None:
+        (group, *_) = (each for each in wiring.loops(names) if tears[0].block in each)
+        raise InputError(
+            f"the delay-free loop {checks.describe_cycle(wiring, group, tears[0].block)} is "
+            "singular: its equations have no solution, or many; put a Delay on it"
+        )
+    # One at a time, so that a large matrix is freed as its successor is made.
+    return {
+        signal: algebra.substitute(forms.pop(signal), known, solution) for signal in list(forms)
+    }
+
+
+def _tear(
+    wiring: Wiring, sizes: checks.SignalSizes, names: Sequence[str]
+) -> tuple[list[Port], list[str]]:
+    """Short signals whose removal leaves no cycle, and an order of the blocks without them."""
+    flow: nx.DiGraph[Any] = nx.DiGraph()
+    flow.add_nodes_from(names)
+    for name in names:
+        flow.add_edges_from((name, signal) for signal in wiring.outputs_of(name))
+        flow.add_edges_from((signal, name) for signal in wiring.inputs_of(name))
+    tears = []
+    while not nx.is_directed_acyclic_graph(flow):
+        signals = (node for node, *_ in nx.find_cycle(flow) if isinstance(node, Port))
+        tears.append(min(signals, key=sizes.__getitem__))
+        flow.remove_node(tears[-1])
+    return tears, [node for node in nx.topological_sort(flow) if not isinstance(node, Port)]
+
+
+class _Algebra:
+    """Affine maps of some unknown signals. They stay sparse for as long as their blocks are."""
+
+    def __init__(self, wiring: Wiring, sizes: checks.SignalSizes, unknowns: Sequence[Port]) -> None:
+        self._wiring, self._sizes = wiring, sizes
+        self.width = sum(sizes[each] for each in unknowns)
+        identity, start = diagonal(1.0, self.width), 0
+        self.unknowns: dict[Port, AffineMap] = {}
+        for signal in unknowns:
+            self.unknowns[signal] = AffineMap.linear(identity[start : start + sizes[signal]])
+            start += sizes[signal]
+
+    def apply(self, name: str, inputs: Sequence[AffineMap]) -> list[AffineMap]:
+        """The outputs of a block."""
+        block = self._wiring.blocks[name]
+        _allow(self._wiring, block.dense_entries(), f"writing out block {name!r}")
+        outputs = []
+        for given, shift in block.affine(checks.port_sizes(self._wiring, self._sizes, name)):
+            matrix = (
+                scipy.sparse.csr_array(given) if scipy.sparse.issparse(given) else np.asarray(given)
+            )
+            total: Any = scipy.sparse.csr_array((matrix.shape[0], self.width))
+            offset, start = np.array(shift, np.float64), 0
+            for form in inputs:
+                part = matrix[:, start : start + len(form.offset)]
+                total = _sum(total, self._product(part, form.matrix))
+                offset += part @ form.offset
+                start += len(form.offset)
+            outputs.append(AffineMap(_compact(self._wiring, total), offset))
+        return outputs
+
+    def _product(self, left: Any, right: Any) -> Any:
+        shape = left.shape[0], right.shape[1]
+        if _is_zero(left) or _is_zero(right):
+            return scipy.sparse.csr_array(shape)
+        if scipy.sparse.issparse(right):
+            if scipy.sparse.issparse(left):
+                return left @ right
+            used = np.unique(right.indices)
+            if len(used) < _DENSE_SHARE * shape[1]:  # one G of many reads only its own ports
+                _allow(self._wiring, shape[0] * len(used))
+                spread = diagonal(1.0, shape[1])[used]
+                return scipy.sparse.csr_array(left @ right[:, used]) @ spread
+        _allow(self._wiring, shape[0] * shape[1])
+        return left @ right
+
+    def solve(self, L: Any, rest: AffineMap) -> AffineMap | None:
+        """The t for which t = L t + rest, or None if there is not just one."""
+        size = L.shape[0]
+        if size == 0:
+            return rest
+        scale = max(1.0, float(abs(L).sum(axis=0).max()))
+        if scipy.sparse.issparse(L) and L.count_nonzero() == np.count_nonzero(L.diagonal()):
+            pivots = 1 - L.diagonal()
+            if (np.abs(pivots) <= _SINGULAR).any():
+                return None
+            return AffineMap(diagonal(1 / pivots, size) @ rest.matrix, rest.offset / pivots)
+        _allow(self._wiring, size * self.width)
+        with warnings.catch_warnings(action="ignore", category=scipy.linalg.LinAlgWarning):
+            factors = scipy.linalg.lu_factor(np.eye(size) - L, check_finite=False)
+        if not scipy.linalg.lapack.dgecon(factors[0], scale)[0] > _SINGULAR:
+            return None
+        matrix = rest.matrix.toarray() if scipy.sparse.issparse(rest.matrix) else rest.matrix
+        both = scipy.linalg.lu_solve(factors, np.column_stack([matrix, rest.offset]))
+        return AffineMap(both[:, :-1], both[:, -1].copy())
+
+    def substitute(self, form: AffineMap, known: int, solution: AffineMap) -> AffineMap:
+        """The form, with the unknowns past the first `known` replaced by the solution."""
+        on_tears = form.matrix[:, known:]
+        matrix = _sum(form.matrix[:, :known], self._product(on_tears, solution.matrix))
+        return AffineMap(_compact(self._wiring, matrix), form.offset + on_tears @ solution.offset)
+
+
+def _allow(wiring: Wiring, entries: int, what: str = "solving the graph's affine part") -> None:
+    if entries > wiring.dense_limit:
+        raise InputError(
+            f"{what} needs a dense matrix of {entries:,} entries, and the graph's dense_limit is "
+            f"{wiring.dense_limit:,}; raise that, or simulate with a Delay on every loop"
+        )
+
+
+def stack_rows(wiring: Wiring, forms: Sequence[AffineMap], width: int) -> AffineMap:
+    """Several maps of the same `width` inputs, one below another."""
+    if len(forms) == 1:
+        return forms[0]
+    matrices: list[Any] = [scipy.sparse.csr_array((0, width)), *(each.matrix for each in forms)]
+    offset = np.concatenate([np.zeros(0), *(each.offset for each in forms)])
+    if all(map(scipy.sparse.issparse, matrices)):
+        return AffineMap(_compact(wiring, scipy.sparse.vstack(matrices, format="csr")), offset)
+    _allow(wiring, len(offset) * width)
+    dense = [each.toarray() if scipy.sparse.issparse(each) else each for each in matrices]
+    return AffineMap(np.vstack(dense), offset)
+
+
+def _compact(wiring: Wiring, matrix: Any) -> Any:
+    """A sparse matrix that has filled in, as a dense one."""
+    entries = matrix.shape[0] * matrix.shape[1]
+    filled = scipy.sparse.issparse(matrix) and matrix.nnz > _DENSE_SHARE * entries
+    return matrix.toarray() if filled and entries <= wiring.dense_limit else matrix
+
+
+def _is_zero(matrix: Any) -> bool:
+    return bool(matrix.size == 0)  # the size of a sparse matrix is its number of entries
+
+
+def _sum(first: Any, second: Any) -> Any:
+    if _is_zero(first):
+        return second
+    return first if _is_zero(second) else first + second

@@ -1,0 +1,112 @@
+"""Solving affine delay-free loops algebraically."""
+
+from sigflow.graph import checks
+from sigflow.graph.blocks import Block, Constant, Gain, Input, Join, Scattering, Split, Sum
+from sigflow.graph.blocks.base import AffineMap
+from sigflow.graph.blocks.linear import Affine
+from sigflow.graph.elimination import eliminate
+from sigflow.graph.passes.nesting import flatten, substitute
+from sigflow.graph.readings import solution_reading
+from sigflow.graph.wiring import Port, Wiring
+
+
+def resolve(wiring: Wiring) -> Wiring:
+    """A flat graph with the same signals, in which no loop is made of affine blocks alone."""
+    wiring = flatten(wiring).copy()
+    checks.check_wires(wiring)
+    wiring.solution = solution_reading(wiring)  # while the blocks that tell it are still there
+    for name, block in list(wiring.blocks.items()):
+        if (
+            isinstance(block, Scattering)
+            and block.is_fast
+            and not block.suits_a_matrix(wiring.dense_limit)
+        ):
+            _write_in_stages(wiring, name, block)
+    sizes = checks.infer_sizes(wiring)
+    for loop in wiring.loops(name for name, block in wiring.blocks.items() if block.is_affine):
+        _replace_loop(wiring, sizes, loop)
+    return wiring
+
+
+def _replace_loop(wiring: Wiring, sizes: checks.SignalSizes, loop: list[str]) -> None:
+    """Put one block G′ in a loop's place, with an output for every signal that the loop had."""
+    entering = (signal for name in loop for signal in wiring.inputs_of(name))
+    sources = list(dict.fromkeys(signal for signal in entering if signal.block not in loop))
+    forms = eliminate(wiring, sizes, loop, sources)
+    signals = [signal for name in loop for signal in wiring.outputs_of(name)]
+    # The signals that go round a larger loop have their offset e added in a sum of its own.
+    circling = next(set(each) for each in wiring.loops(wiring.blocks) if loop[0] in each)
+    leaving = {
+        source: target.block
+        for name in loop
+        for source, target in wiring.wires_from(name)
+        if target.block in circling and target.block not in loop
+    }
+    summed = {each for each in leaving if forms[each].offset.any()}
+
+    inputs = _port_names(sources)
+    outputs = _port_names(sorted(signals, key=lambda each: each not in leaving))
+    block = Affine(
+        {port: sizes[signal] for signal, port in inputs.items()},
+        {
+            port: AffineMap.linear(forms[signal].matrix) if signal in summed else forms[signal]
+            for signal, port in outputs.items()
+        },
+    )
+    largest = max(loop, key=lambda name: sum(sizes[each] for each in wiring.outputs_of(name)))
+    name = wiring.add(wiring.free_name(f"{largest}′"), block, *sources).block
+    successors = {}
+    for signal, port in outputs.items():
+        successors[signal] = now = Port(name, port)
+        sizes[now] = sizes[signal]
+        if signal in summed:
+            suffix = "" if len(summed) == 1 else suffix_for(leaving[signal])
+            e = wiring.add(wiring.free_name(f"e{suffix}"), Constant(forms[signal].offset))
+            successors[signal] = wiring.add(wiring.free_name(f"sum{suffix}"), Sum(), now, e)
+            sizes[successors[signal]] = sizes[signal]
+    for member in loop:
+        wiring.retire(member, {each.port: successors[each] for each in wiring.outputs_of(member)})
+
+
+def suffix_for(block: str) -> str:
+    """What tells the blocks that serve this one from others of their kind: "_x" for "m_x"."""
+    return f"_{block.removeprefix('m_').replace('.', '_')}"
+
+
+def _port_names(signals: list[Port]) -> dict[Port, str]:
+    """A name for each signal that recalls where it came from."""
+    names: dict[Port, str] = {}
+    for signal in signals:
+        name = signal.block if signal.port == "out" else f"{signal.block}_{signal.port}"
+        while name in names.values():
+            name += "′"
+        names[signal] = name
+    return names
+
+
+def _write_in_stages(wiring: Wiring, name: str, G: Scattering) -> None:
+    """If B Bᵀ = I then d₂ = B c₁ and d₁ = c₁ − Bᵀ(d₂ + c₂): no solve, and no path from c₂ to d₂."""
+    stages = Wiring()
+
+    def add(wish: str, block: Block, *drivers: Port) -> Port:
+        return stages.add(stages.free_name(wish), block, *drivers)
+
+    entrances = {port: add(f"c_{port}", Input()) for port in G.inputs}
+
+    def joined(ports: dict[str, int]) -> Port:
+        parts = [entrances[port] for port in ports]
+        return parts[0] if len(parts) == 1 else add("join", Join(**ports), *parts)
+
+    def parted(signal: Port, ports: dict[str, int]) -> dict[str, Port]:
+        if len(ports) == 1:
+            return dict.fromkeys(ports, signal)
+        split = add("split", Split(**ports), signal).block
+        return {port: Port(split, port) for port in ports}
+
+    c1, c2 = joined(G.column_ports), joined(G.row_ports)
+    d2 = add("B", Gain(G.B), c1)
+    back = add("Bᵀ", Gain(G.B, transposed=True), add("rows", Sum(), d2, c2))
+    d1 = add("columns", Sum(1, -1), c1, back)
+    signals = parted(d1, G.column_ports) | parted(d2, G.row_ports)
+    exits = {port: add(f"d_{port}", Gain(1.0), signal).block for port, signal in signals.items()}
+    substitute(wiring, name, stages, {port: each.block for port, each in entrances.items()}, exits)

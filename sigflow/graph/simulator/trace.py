@@ -1,0 +1,130 @@
+"""What a simulation returns."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sigflow._inputs import Array, InputError, as_count, as_vector
+from sigflow._jit import Integers, Matrix
+from sigflow.graph.simulator.circuit import Circuit
+from sigflow.graph.simulator.holds import Firing
+from sigflow.graph.simulator.machine import Machine
+from sigflow.graph.simulator.ticker import ticks_for
+from sigflow.graph.wiring import Endpoint
+
+
+class Series:
+    """A probe's records, summed up over the trials. Each array has a row for each record.
+
+    Attributes:
+        iterations: The equivalent iteration of each record.
+        trials: How many trials `mean` and `std` cover, which is all of them.
+        values: The records of each trial. If the simulation's `record_limit` leaves no room for
+            all, these are the first trials, which are a fair sample as trials are independent.
+    """
+
+    def __init__(self, iterations: Integers, shape: tuple[int, ...], kept: int) -> None:
+        self.iterations, self.trials = iterations, 0
+        self.values: Array = np.zeros((kept, *shape))
+        self.mean: Array = np.zeros(shape)
+        self._squares: Array = np.zeros(shape)
+
+    def _include(self, records: Array) -> None:
+        """Welford's update. Trials come in order, so the bits do not depend on the threads."""
+        if self.trials < len(self.values):
+            self.values[self.trials] = records
+        self.trials += 1
+        with np.errstate(over="ignore", invalid="ignore"):  # a trial may diverge
+            deviation = records - self.mean
+            self.mean += deviation / self.trials
+            self._squares += deviation * (records - self.mean)
+
+    @property
+    def std(self) -> Array:
+        """The standard deviation over all trials."""
+        return np.sqrt(np.maximum(self._squares, 0) / self.trials)
+
+    def quantile(self, q: Any) -> Array:
+        """The q-quantile over the trials in `values`; for a list of q, one after another."""
+        levels = as_vector("q", q)
+        if ((levels < 0) | (levels > 1)).any():
+            raise InputError(f"q must lie between 0 and 1, not {q!r}")
+        with np.errstate(invalid="ignore"):
+            return np.quantile(self.values, levels if np.ndim(q) else levels[0], axis=0)
+
+    def __repr__(self) -> str:
+        return f"<Series: {len(self.iterations)} records of {self.trials} trials>"
+
+
+class _NoSuchProbe(InputError, KeyError):
+    __str__ = InputError.__str__
+
+
+class Trace(Mapping[str, Series]):
+    """The end of each trial, and a `Series` for each probe, by its name.
+
+    Attributes:
+        x: The solution at the end, with a row for each trial.
+        iterations: The equivalent iterations at which the probes recorded.
+        p: The mean chance of firing. An equivalent iteration is 1/p ticks.
+        ticks: The length of a trial.
+    """
+
+    __eq__, __hash__ = object.__eq__, object.__hash__
+
+    def __init__(
+        self,
+        circuit: Circuit,
+        seed: int,
+        iterations: Integers,
+        x: Matrix,
+        held: Sequence[Matrix],
+        series: Mapping[str, Series],
+    ) -> None:
+        self._circuit, self._seed, self._held, self._series = circuit, seed, held, series
+        self.x, self.iterations, self.p = x, iterations, circuit.p
+        self.ticks = ticks_for(int(iterations[-1]), circuit.p)
+
+    def signal(self, name: Endpoint) -> Matrix:
+        """Any signal at the end, even one that a pass eliminated, with a row for each trial."""
+        net = self._circuit.net(name)
+        machine, rows = Machine(self._circuit, net), np.empty((len(self.x), net.size))
+        for trial, row in enumerate(rows):
+            machine.load([each[trial] for each in self._held], int(self.iterations[-1]))
+            row[:] = machine.read()
+        return rows
+
+    def fired(self, delay: str, trial: int = 0) -> NDArray[np.bool_]:
+        """Whether each entry of a delay fired, with a row for each tick. It is drawn again."""
+        delays = {each.name: each for each in self._circuit.delays}
+        if delay not in delays:
+            raise InputError(f"the graph has no delay named {delay!r}; it has {list(delays)}")
+        if as_count("trial", trial) >= len(self.x):
+            raise InputError(f"trial must be below {len(self.x)}, not {trial}")
+        size = delays[delay].output.size
+        firing = Firing(delay, np.full(size, delays[delay].delay.p))
+        firing.start(self._seed, int(trial))
+        pattern = np.zeros((self.ticks, size), bool)
+        for row in pattern:
+            row[firing.fired[: firing.draw()]] = True
+        return pattern
+
+    def __getitem__(self, name: str) -> Series:
+        if name not in self._series:
+            raise _NoSuchProbe(f"the graph has no probe named {name!r}; it has {list(self)}")
+        return self._series[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._series)
+
+    def __len__(self) -> int:
+        return len(self._series)
+
+    def __bool__(self) -> bool:
+        return True  # even with no probes
+
+    def __repr__(self) -> str:
+        trials, iterations = len(self.x), self.iterations[-1]
+        return f"<Trace: {trials} trials of {iterations} iterations, with probes {list(self)}>"

@@ -1,0 +1,140 @@
+"""`simulate`: random trials of a graph, on all cores."""
+
+import collections
+import math
+import queue
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+
+import numpy as np
+
+from sigflow._inputs import Array, InputError, as_count
+from sigflow._jit import Integers
+from sigflow.graph.graph import Graph, wiring_of
+from sigflow.graph.simulator.circuit import Circuit
+from sigflow.graph.simulator.machine import Machine
+from sigflow.graph.simulator.trace import Series, Trace
+from sigflow.linalg.threads import blas_threads, core_count
+
+RECORD_LIMIT = 2**25  # 256 MiB for each probe
+_BUFFER_ENTRIES = 2**17  # of signals that wait to be reduced: few calls, and still in cache
+_BATCHES_PER_WORKER = 32
+_WAKE_SECONDS = 0.1  # where a blocked wait would not hear Ctrl-C
+
+
+def simulate(
+    graph: Graph,
+    iterations: int = 300,
+    trials: int = 1,
+    seed: int = 0,
+    *,
+    every: int = 1,
+    workers: int | None = None,
+    record_limit: int = RECORD_LIMIT,
+) -> Trace:
+    """Run a graph, compiled, with its delays firing at random. Affine loops are resolved first.
+
+    A trial depends only on the graph, the seed and its own number, whatever the workers.
+
+    Args:
+        graph: What to run.
+        iterations: Equivalent iterations, each of 1/p ticks.
+        trials: Independent runs from the same start.
+        seed: For the firing of the delays.
+        every: Probes record at the start, every so many iterations, and at the end.
+        workers: Threads; every core if not given.
+        record_limit: The most numbers that one probe keeps; see `Series.values`.
+
+    >>> import sigflow as sf
+    >>> graph = sf.synthesize(sf.models.basis_pursuit([[1, 2]], [4]), p=0.5, relaxation=0.8)
+    >>> trace = sf.simulate(graph.probe("error", distance_to=[0, 2]), iterations=200, trials=50)
+    >>> trace.x.shape, bool(trace["error"].quantile(0.9)[-1] < 1e-9)
+    ((50, 2), True)
+    """
+    wiring = wiring_of(graph)
+    iterations, trials = as_count("iterations", iterations), as_count("trials", trials, at_least=1)
+    every, seed = as_count("every", every, at_least=1), as_count("seed", seed)
+    workers = core_count() if workers is None else as_count("workers", workers, at_least=1)
+    record_limit = as_count("record_limit", record_limit)
+    with blas_threads(1):  # the bits of a factorisation depend on BLAS's threads
+        circuit = Circuit(wiring, iterations)
+        stride = every if circuit.probes else max(iterations, 1)
+        stops = np.append(np.arange(0, iterations, stride), iterations)
+        return _Trials(circuit, stops, trials, seed, record_limit).run(min(workers, trials))
+
+
+class _Trials:
+    """Workers run batches of trials, and the caller's thread takes in their records in order."""
+
+    def __init__(
+        self, circuit: Circuit, stops: Integers, count: int, seed: int, record_limit: int
+    ) -> None:
+        self._circuit, self._stops, self._count, self._seed = circuit, stops, count, seed
+        self._series: dict[str, Series] = {}
+        for name, (probe, net) in circuit.probes.items():
+            shape = (len(stops),) if probe.is_scalar else (len(stops), net.size)
+            if (entries := math.prod(shape)) > record_limit:
+                raise InputError(
+                    f"probe {name!r} would record {entries:,} numbers in one trial, and "
+                    f"record_limit is {record_limit:,}; raise that or `every`, or record only a "
+                    "distance or an objective"
+                )
+            self._series[name] = Series(stops, shape, min(count, record_limit // max(entries, 1)))
+        self._x = np.empty((count, circuit.solution.size))
+        self._held = [np.empty((count, each.output.size)) for each in circuit.delays]
+        self._watched = [net for _, net in circuit.probes.values()]
+        width = sum(net.size for net in self._watched)
+        self._capacity = min(len(stops), 1 + _BUFFER_ENTRIES // max(width, 1))
+        self._halt = np.zeros(1, np.int64)
+        self._idle: queue.SimpleQueue[Machine] = queue.SimpleQueue()
+
+    def run(self, workers: int) -> Trace:
+        circuit = self._circuit
+        for _ in range(workers):
+            machine = Machine(circuit, circuit.solution, self._watched, self._capacity, self._halt)
+            self._idle.put(machine)
+        recorded = 1 + sum(series.mean.size for series in self._series.values())
+        batch = 1 + min(self._count // (_BATCHES_PER_WORKER * workers), _BUFFER_ENTRIES // recorded)
+        pending: collections.deque[Future[list[list[Array]]]] = collections.deque()
+        with ThreadPoolExecutor(workers, thread_name_prefix="sigflow") as pool:
+            try:
+                for first in range(0, self._count, batch):
+                    trials = range(first, min(first + batch, self._count))
+                    pending.append(pool.submit(self._run_batch, trials))
+                    if len(pending) > 2 * workers:  # few records ever wait for their turn
+                        self._take_in(pending.popleft())
+                while pending:
+                    self._take_in(pending.popleft())
+            finally:
+                self._halt[0] = 1
+        return Trace(circuit, self._seed, self._stops, self._x, self._held, self._series)
+
+    def _take_in(self, batch: Future[list[list[Array]]]) -> None:
+        while not batch.done():
+            wait([batch], _WAKE_SECONDS)
+        for trial in batch.result():
+            for series, records in zip(self._series.values(), trial, strict=True):
+                series._include(records)
+
+    def _run_batch(self, trials: range) -> list[list[Array]]:
+        machine = self._idle.get()
+        try:
+            with np.errstate(over="ignore", invalid="ignore"):
+                return [self._run_trial(machine, trial) for trial in trials if not self._halt[0]]
+        finally:
+            self._idle.put(machine)
+
+    def _run_trial(self, machine: Machine, trial: int) -> list[Array]:
+        probes = [probe for probe, _ in self._circuit.probes.values()]
+        records = [np.empty_like(series.mean) for series in self._series.values()]
+        machine.start(self._seed, trial)
+        for first in range(0, len(self._stops), self._capacity):
+            stops = self._stops[first : first + self._capacity]
+            machine.run(stops)
+            if self._halt[0]:
+                return records
+            for probe, rows, series in zip(probes, machine.rows, records, strict=True):
+                series[first : first + len(stops)] = probe.reduce(rows[: len(stops)])
+        self._x[trial] = machine.read()
+        for all_trials, held in zip(self._held, machine.held(), strict=True):
+            all_trials[trial] = held
+        return records
