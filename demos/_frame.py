@@ -6,9 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 
 from sigflow.plots.style import house_style
+
+Array = NDArray[np.float64]
 
 
 @dataclass(frozen=True)

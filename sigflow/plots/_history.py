@@ -11,12 +11,11 @@ from sigflow._figures import figure_of
 from sigflow._inputs import InputError
 from sigflow._jit import Vector
 from sigflow._output import PathLike
-from sigflow.plots.style import add_legend, plotting
+from sigflow.plots.style import add_legend, drawable, plotting
 from sigflow.problems.base import Residuals
 from sigflow.problems.result import Result
 
 _ABSCISSAS = {"iterations": "equivalent iterations", "seconds": "seconds"}
-_ROUNDING = 1e-16
 _MOST_MARKERS = 30
 
 
@@ -83,9 +82,7 @@ def _column(result: Result, name: str) -> Vector:
 
 
 def _residual(result: Result, name: str) -> Vector:
-    """The residual, within the range that a logarithmic axis can show. Overflow leaves a gap."""
-    values = _column(result, name)
-    return np.where(np.isfinite(values), np.clip(values, _ROUNDING, 1e200), np.nan)
+    return drawable(_column(result, name), log=True)
 
 
 def _summary(result: Result) -> str:

@@ -5,11 +5,15 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from sigflow._figures import COLOURS, LITERAL, Picture, figure_of, save
+from sigflow._inputs import Array
 from sigflow._output import PathLike, printable
+
+_ROUNDING, _HUGE = 1e-16, 1e200
 
 _SETTINGS: dict[Any, Any] = {
     "axes.edgecolor": "#444444",
@@ -46,6 +50,14 @@ def plotting(ax: Axes | None, path: PathLike | None) -> Iterator[Axes]:
         yield ax
         if path is not None:
             save(figure_of(ax), path)
+
+
+def drawable(values: Array, *, log: bool) -> Array:
+    """The values within what an axis can show. Overflow leaves a gap; on a log axis 0 is 1e-16."""
+    shown = np.clip(values, -_HUGE, _HUGE)
+    if log:
+        shown[shown <= 0] = _ROUNDING
+    return np.where(np.isfinite(values), shown, np.nan)
 
 
 def add_legend(ax: Axes, lines: Sequence[Artist], names: Sequence[object]) -> None:

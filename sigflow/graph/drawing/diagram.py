@@ -52,6 +52,11 @@ def describe(graph: "Graph", *, expand: bool = True) -> Diagram:
     nodes = [_node(graph, name, facts, expand) for name, facts in network.nodes(data=True)]
     signals = [Signal(end, tuple(targets[end]), sizes[end]) for end in targets]
 
+    for k, node in enumerate(nodes):
+        if node.kind == "affine":  # G′ also offers every eliminated signal, which is only clutter
+            wired = tuple(port for port in node.outputs if End(k, port) in targets)
+            nodes[k] = replace(node, outputs=wired)
+
     # A probe of the solution has no wire of its own, so it is shown as driven by a terminal x.
     watchers = [k for k, node in enumerate(nodes) if node.kind == "probe" and not node.inputs]
     if watchers:

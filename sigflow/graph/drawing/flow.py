@@ -1,11 +1,12 @@
 """Decides which blocks lie on a return path, and gives every block a column."""
 
+import itertools
 from collections.abc import Iterable
 from typing import NamedTuple
 
 import networkx as nx
 
-from sigflow.graph.drawing.diagram import Diagram, End
+from sigflow.graph.drawing.diagram import Diagram
 from sigflow.graph.drawing.levels import Gap, Pull, best_levels
 
 # A loop is drawn as starting at the first of these that it holds.
@@ -18,24 +19,49 @@ _Link = tuple[int, int]
 class Flow(NamedTuple):
     columns: list[int]
     mirrored: set[int]  # the blocks that face left
-    reach: dict[End, int]  # for each output, the last column that its signal leads to
+    port_orders: dict[int, list[str]]  # from the top, for blocks whose ports come in pairs
 
 
 def plan_flow(diagram: Diagram) -> Flow:
     feedback = feedback_links(diagram)
-    mirrored = _return_paths(diagram, feedback)
-    columns = _columns(diagram, feedback, mirrored)
     forward = _network(diagram, without=feedback)
-    farthest = list(columns)
-    for node in reversed(list(nx.topological_sort(forward))):
-        farthest[node] = max(farthest[each] for each in (node, *forward.succ[node]))
-    reach = {
-        source: max(
-            farthest[each] if forward.has_edge(source.node, each) else -1 for each, _ in ends
-        )
-        for source, ends, _ in diagram.signals
+    mirrored = _return_paths(diagram, forward, feedback)
+    gaps, pulls = _column_rules(diagram, feedback, mirrored)
+    columns = best_levels(len(diagram.nodes), gaps, pulls)
+
+    # A block's loops nest: the widest takes the top port, and turns back beyond all the others.
+    def extent(loop: set[int], head: int) -> tuple[int, int]:
+        returns = (columns[target] for source, target in feedback if source in loop)
+        return min(returns, default=columns[head]), -max(columns[each] for each in (head, *loop))
+
+    turns = {node for node in mirrored if not mirrored.issuperset(forward.pred[node])}
+    precedence = nx.DiGraph([gap[:2] for gap in gaps])
+    port_orders = {}
+    for head, loops in _loops_by_port(diagram, forward).items():
+        order = port_orders[head] = sorted(loops, key=lambda port: extent(loops[port], head))
+        for outer, inner in itertools.pairwise(loops[port] for port in order):
+            reach = max((columns[node] for node in outer), default=0)
+            beyond = [node for node in inner if columns[node] > reach]
+            for turn, node in itertools.product((outer - inner) & turns, beyond):
+                precedence.add_nodes_from((turn, node))
+                if not nx.has_path(precedence, turn, node):
+                    precedence.add_edge(node, turn)
+                    gaps.append(Gap(node, turn, 0))
+    return Flow(best_levels(len(diagram.nodes), gaps, pulls), mirrored, port_orders)
+
+
+def _loops_by_port(diagram: Diagram, forward: "nx.DiGraph[int]") -> dict[int, dict[str, set[int]]]:
+    """For each block whose ports come in pairs, the blocks that each port leads on to."""
+    loops: dict[int, dict[str, set[int]]] = {
+        index: {port: set() for port in node.outputs}
+        for index, node in enumerate(diagram.nodes)
+        if node.inputs == node.outputs and len(node.inputs) > 1
     }
-    return Flow(columns, mirrored, reach)
+    for (head, port), targets, _ in diagram.signals:
+        for target, _ in targets:
+            if head in loops and forward.has_edge(head, target):
+                loops[head][port] |= {target, *nx.descendants(forward, target)}
+    return loops
 
 
 def _network(diagram: Diagram, without: Iterable[_Link] = ()) -> "nx.DiGraph[int]":
@@ -73,9 +99,8 @@ def feedback_links(diagram: Diagram) -> set[_Link]:
     return feedback
 
 
-def _return_paths(diagram: Diagram, feedback: set[_Link]) -> set[int]:
+def _return_paths(diagram: Diagram, forward: "nx.DiGraph[int]", feedback: set[_Link]) -> set[int]:
     """The last blocks of each loop: as far back as its delay, or until the two ways are level."""
-    forward = _network(diagram, without=feedback)
     order = list(nx.topological_sort(forward))
     from_start: dict[int, int] = {}
     for node in order:
@@ -98,7 +123,9 @@ def _return_paths(diagram: Diagram, feedback: set[_Link]) -> set[int]:
     return set(to_end) | probes
 
 
-def _columns(diagram: Diagram, feedback: set[_Link], mirrored: set[int]) -> list[int]:
+def _column_rules(
+    diagram: Diagram, feedback: set[_Link], mirrored: set[int]
+) -> tuple[list[Gap], list[Pull]]:
     gaps, pulls = [], []
     for signal in diagram.signals:
         source, targets = signal.source.node, [end.node for end in signal.targets]
@@ -123,4 +150,4 @@ def _columns(diagram: Diagram, feedback: set[_Link], mirrored: set[int]) -> list
             for other in range(len(diagram.nodes)):
                 first, second = (terminal, other)[::direction]
                 gaps.append(Gap(first, second, other not in terminals))
-    return best_levels(len(diagram.nodes), gaps, pulls)
+    return gaps, pulls

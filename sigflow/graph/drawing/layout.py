@@ -79,7 +79,7 @@ def _frame(node: Node, inner: Layout) -> Symbol:
         for block, placed in zip(node.inner.nodes, inner.blocks, strict=True)
     }
     inputs, outputs = ({name: level[name] for name in side} for side in (node.inputs, node.outputs))
-    width, half = inner.width + _FRAME_MARGIN, inner.height // 2 + _FRAME_MARGIN
+    width, half = math.ceil(inner.width) + _FRAME_MARGIN, inner.height // 2 + _FRAME_MARGIN
     return Symbol("graph", "frame", "", shortened(node.name), width, half, inputs, outputs)
 
 
@@ -106,6 +106,7 @@ class _Drafting:
         self._draw_gutters()
         self._draw_columns()
         self._mark_loose_inputs()
+        self.layout.segments = _joined(self.layout.segments)
 
     def _route(self) -> list[list[channels.Run]]:
         placement = self._placement
@@ -228,6 +229,25 @@ class _Drafting:
                     edge = x - facing * symbol.width / 2
                     ends = (edge - 8 * facing, y + port.offset), (edge, y + port.offset)
                 self.layout.loose_inputs.append(Segment(-1, *ends))
+
+
+def _joined(pieces: list[Segment]) -> list[Segment]:
+    """The same wires, with pieces that continue each other made one."""
+    whole: list[Segment] = []
+    ordered = [
+        Segment(signal, min(start, stop), max(start, stop)) for signal, start, stop in pieces
+    ]
+
+    def line(piece: Segment) -> tuple[int, bool, float]:
+        upright = piece.start[0] == piece.stop[0]
+        return piece.signal, upright, piece.start[not upright]
+
+    for piece in sorted(ordered, key=lambda piece: (line(piece), piece)):
+        if whole and line(whole[-1]) == line(piece) and piece.start <= whole[-1].stop:
+            whole[-1] = whole[-1]._replace(stop=max(whole[-1].stop, piece.stop))
+        else:
+            whole.append(piece)
+    return whole
 
 
 def _mark_room(text: str) -> float:

@@ -1,6 +1,7 @@
 """Text as outlines, which scale with the diagram and are never read as mathtext."""
 
 import functools
+import math
 
 import numpy as np
 from matplotlib.font_manager import FontProperties
@@ -11,8 +12,9 @@ from matplotlib.textpath import TextToPath
 _FONT = FontProperties(family=["DejaVu Sans"], style="normal", weight="normal", size=100)
 
 
-def text_width(text: str, size: float) -> float:
-    return size * _width(text) if text else 0.0
+def text_width(text: str, size: float) -> int:
+    """Rounded up, so that the layout's sums are exact and its wires meet."""
+    return math.ceil(size * _width(text)) if text else 0
 
 
 @functools.lru_cache(maxsize=1024)

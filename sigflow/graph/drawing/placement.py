@@ -19,10 +19,9 @@ class Placement:
 
     def __init__(self, diagram: Diagram, symbols: Sequence[Symbol]) -> None:
         self.diagram, self.symbols = diagram, list(symbols)
-        self.columns, self.mirrored, reach = plan_flow(diagram)
-        for node, symbol in enumerate(symbols):
-            if symbol.outline == "box" and list(symbol.inputs) == list(symbol.outputs):
-                self._nest_loops(node, reach)
+        self.columns, self.mirrored, port_orders = plan_flow(diagram)
+        for node, names in port_orders.items():
+            self._order_ports(node, names)
         self._source_of = {end: each.source for each in diagram.signals for end in each.targets}
         sums = [node for node, symbol in enumerate(symbols) if symbol.kind == "sum"]
         # The terms of a sum may come in any order, so a first pass finds where they come from.
@@ -105,10 +104,8 @@ class Placement:
         moved = {name: symbol.inputs[name]._replace(offset=y) for name, y in offsets.items()}
         self.symbols[node] = dataclasses.replace(symbol, inputs={**symbol.inputs, **moved})
 
-    def _nest_loops(self, node: int, reach: dict[End, int]) -> None:
-        """Put the longest loop at the top port, so that it goes round the others."""
+    def _order_ports(self, node: int, names: list[str]) -> None:
         symbol = self.symbols[node]
-        names = sorted(symbol.outputs, key=lambda name: -reach.get(End(node, name), -1))
         ports = {
             name: symbol.outputs[name]._replace(offset=slot.offset)
             for name, slot in zip(names, symbol.outputs.values(), strict=True)

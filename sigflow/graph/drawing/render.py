@@ -96,7 +96,6 @@ class _Painter:
                 self._text(edge - 3.5 * side, y, port.note, NOTE_SIZE, FAINT, align=-side)
 
     def _lines(self, lines: list[Any], colour: str) -> None:
-        """One stroke, so that where pieces overlap they are no darker."""
         if lines:
             points = [point for line in lines for point in line]
             stroke = Path(points, [Path.MOVETO, Path.LINETO] * len(lines))

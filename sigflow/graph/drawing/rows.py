@@ -82,11 +82,11 @@ def _strands(items: Sequence[Item], junctions: Sequence[Junction]) -> list[_Plac
     ]
     pin_counts = _pin_counts(junctions)
 
-    def priority(pair: tuple[Pin, Pin]) -> tuple[bool, int, bool]:
+    def priority(pair: tuple[Pin, Pin]) -> tuple[bool, bool, int]:
         left, right = pair
         turns = items[left.item].returning != items[right.item].returning
         dead_end = min(pin_counts[left.item], pin_counts[right.item]) == 1
-        return turns, abs(left.offset) + abs(right.offset), dead_end
+        return turns, dead_end, abs(left.offset) + abs(right.offset)
 
     following: dict[int, tuple[int, int]] = {}
     followers = set()

@@ -1,6 +1,5 @@
 """The outline of each kind of block, its size, and where its ports are. Lengths are in points."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -42,14 +41,14 @@ class Symbol:
     outline: str
     label: str
     caption: str
-    width: float
+    width: int
     half_height: int
     inputs: Mapping[str, Port]
     outputs: Mapping[str, Port]
     label_size: float = field(default=LABEL_SIZE, kw_only=True)
 
     @property
-    def room(self) -> float:
+    def room(self) -> int:
         """The width that it needs in a column."""
         if self.outline == "circle":  # its caption stands to one side
             return self.width + 2 * text_width(self.caption, NOTE_SIZE)
@@ -85,7 +84,7 @@ def symbol_for(node: Node, *, names: bool) -> Symbol:
     size = LABEL_SIZE
     match outline:
         case "bar":
-            label, width = "", 4.0
+            label, width = "", 4
         case "terminal":
             label, caption, half = shortened(node.name), "", 8
             width = text_width(label, size) + 8
@@ -95,7 +94,7 @@ def symbol_for(node: Node, *, names: bool) -> Symbol:
             width, half = max(text_width(label, size) + 16, 20), 10
         case _ if node.kind == "gain" and len(label) <= 6:
             outline, size, half = "triangle", 8.0, _HALF_HEIGHT
-            width = max(28, 1.35 * text_width(label, size) + 12)
+            width = max(28, text_width(label, size) * 4 // 3 + 14)
         case _:
             if node.kind in ("scattering", "orthogonal", "affine", "consensus") and len(label) <= 2:
                 size, half = TITLE_SIZE, max(half, 20)
@@ -121,7 +120,7 @@ def _sum(node: Node, caption: str) -> Symbol:
     outputs = _spread(node.outputs)
     if len(inputs) <= 3:
         return Symbol("sum", "circle", "", caption, 2 * RADIUS, RADIUS, inputs, outputs)
-    width = 30 + 2 * math.ceil(max(text_width(sign, NOTE_SIZE) for sign in signs))
+    width = 30 + 2 * max(text_width(sign, NOTE_SIZE) for sign in signs)
     half = _HALF_HEIGHT + (len(inputs) - 1) * PITCH // 2
     return Symbol("sum", "box", "Σ", caption, width, half, inputs, outputs, label_size=TITLE_SIZE)
 
