@@ -16,9 +16,9 @@ from sigflow.linalg.norms import largest
 from sigflow.nonlinearities.cones.product import ConeProduct
 from sigflow.problems.conic.region import ConicRegion
 
-_LEAK = 1e-9
+_LEAK = 1e-11
 _MARGIN = 1e-9  # of the terms that make it up: anything less may be rounding
-_SAFETY = 1e-6  # the most of the margin that leaks may explain
+_SAFETY = 1e-4  # the most of the margin that leaks may explain
 _NOISE_LEVELS = (1e-13, 1e-11, 1e-9, 1e-7, 1e-5)
 
 

@@ -18,6 +18,7 @@ from sigflow.problems.optimality import BoxExaminer
 from sigflow.problems.polyhedron import Polyhedron
 
 _CANCELLATION = 1e-3  # the share of a sum's terms, by size, that counts towards its scale
+_ROW_ROUNDING, _COLUMN_ROUNDING = 1e-9, 1e-5  # the share that counts even beyond the data's size
 _SENSITIVITY = 10.0  # the objective may owe this many tolerances to violated constraints
 
 
@@ -62,14 +63,14 @@ class ConeExaminer(Examiner):
         primal, row_doubt = _judge(
             region.row_cones,
             slack - region.row_cones.nearest(slack),
-            np.minimum(self._row_floor + _CANCELLATION * activity_sizes, 1 + largest(region.b)),
+            _scales(self._row_floor, activity_sizes, 1 + largest(region.b), _ROW_ROUNDING),
             y,
         )
-        column_scales = self._column_floor + np.abs(gradient) + _CANCELLATION * priced_sizes
+        cost_cap = 1 + max(largest(self._c), largest(gradient - self._c))
         dual, column_doubt = _judge(
             region.cones,
             region.cones.nearest(-reduced_costs),
-            np.minimum(column_scales, 1 + max(largest(self._c), largest(gradient - self._c))),
+            _scales(self._column_floor + abs(gradient), priced_sizes, cost_cap, _COLUMN_ROUNDING),
             x,
         )
         # A constant in the objective must not make the test easier.
@@ -86,6 +87,11 @@ class ConeExaminer(Examiner):
 
     def improving_ray(self, direction: Vector) -> Vector | None:
         return certificates.improving_ray(self._region, self._c, self._P, direction)
+
+
+def _scales(floors: Vector, terms: Vector, cap: float, rounding: float) -> Vector:
+    """Each sum's own scale, held to the whole problem's as far as its rounding allows."""
+    return np.minimum(floors + _CANCELLATION * terms, cap + rounding * terms)
 
 
 def _judge(
