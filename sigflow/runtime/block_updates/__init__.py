@@ -1,0 +1,1 @@
+"""The schedules of primal-dual block coordinate updates, other than the serial one."""
