@@ -1,6 +1,7 @@
 """A solver in a process of its own, which serves one problem after another until it overruns."""
 
 import contextlib
+import ctypes
 import math
 import multiprocessing
 import os
@@ -143,6 +144,8 @@ def _best_run(stopwatch: _Stopwatch, solve: Callable[[], Answer]) -> Measurement
 
 
 def _reset_peak_memory() -> None:
+    with contextlib.suppress(OSError, AttributeError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)  # or the solve would hide in memory freed by the last
     with contextlib.suppress(OSError):
         Path("/proc/self/clear_refs").write_text("5")
 

@@ -30,16 +30,28 @@ def sigflow(name: str = "sigflow", **options: Any) -> Contender:
 
 
 def _sigflow(problem: Any, settings: Settings, **options: Any) -> Solve:
-    if isinstance(problem, SparseRecovery):
-        problem = sf.models.basis_pursuit(problem.A, problem.b)
-    asked = {"tol": settings.tol, "time_limit": settings.seconds, "workers": settings.threads}
-    run = functools.partial(sf.solve, problem, **(asked | options))
+    recovers = isinstance(problem, SparseRecovery)
+    model = sf.models.basis_pursuit(problem.A, problem.b) if recovers else problem
+    asked = {"time_limit": settings.seconds, "workers": settings.threads} | options
 
-    def solve() -> Answer:
-        result = run()
+    def solve(tol: float = settings.tol) -> Answer:
+        result = sf.solve(model, **({"tol": tol} | asked))
         return Answer(str(result.status), result.x, result.iterations)
 
-    return solve
+    return _to_the_error(solve, problem, settings) if recovers else solve
+
+
+def _to_the_error(
+    solve: Callable[[float], Answer], problem: SparseRecovery, settings: Settings
+) -> Solve:
+    """No solver's tolerance is on x itself, so each gets the loosest that brings x near enough."""
+    allowed = settings.objective_error * np.linalg.norm(problem.solution)
+    for factor in (10, 3, 1, 0.3, 0.1, 0.03, 0.01, 0.001):
+        tol = factor * settings.objective_error
+        answer = solve(tol)
+        if answer.status != "optimal" or np.linalg.norm(answer.x - problem.solution) <= allowed:
+            break
+    return functools.partial(solve, tol)
 
 
 def _highs(problem: Any, settings: Settings, solver: str = "simplex") -> Solve:
@@ -193,19 +205,13 @@ def _piqp(problem: Any, settings: Settings) -> Solve:
 
 
 def _spgl1(problem: SparseRecovery, settings: Settings) -> Solve:
-    """SPGL1's tolerances are not on x, so it gets the loosest that bring x near enough."""
     import spgl1
 
     def solve(tol: float) -> Answer:
-        tolerances = dict.fromkeys(("bp_tol", "ls_tol", "opt_tol"), tol)
-        x, _, _, info = spgl1.spg_bp(problem.A, problem.b, **tolerances)
-        error = np.linalg.norm(x - problem.solution) / np.linalg.norm(problem.solution)
-        status = "optimal" if error <= settings.objective_error else "inaccurate"
-        return Answer(status, x, info["niters"])
+        x, _, _, info = spgl1.spg_bp(problem.A, problem.b, bp_tol=tol, ls_tol=tol, opt_tol=tol)
+        return Answer("optimal" if info["stat"] <= 4 else "unfinished", x, info["niters"])
 
-    tolerances = settings.objective_error * np.array([10, 3, 1, 0.3, 0.1, 0.03, 0.01, 0.001])
-    enough = next((tol for tol in tolerances if solve(tol).status == "optimal"), tolerances[-1])
-    return functools.partial(solve, enough)
+    return _to_the_error(solve, problem, settings)
 
 
 def _cost(problem: Any) -> Any:

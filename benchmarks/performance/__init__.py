@@ -1,0 +1,1 @@
+"""Every target for the default solver's speed, in one table."""

@@ -1,0 +1,99 @@
+"""What a user waits for besides the solve: starting the command, and reading the file."""
+
+import math
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import sigflow as sf
+from benchmarks import generators
+from benchmarks.performance.races import Setup
+from benchmarks.tables import Target, best_time
+
+_IMPORTS = ["-c", "import numba, scipy.sparse, scipy.linalg, networkx"]
+
+
+def start_up(setup: Setup) -> list[Target]:
+    _python(_solving_afiro(setup))
+    ours, imports = (
+        best_time(partial(_python, words), 5) for words in (_solving_afiro(setup), _IMPORTS)
+    )
+    note = f"{ours:.2f} s against {imports:.2f} s"
+    return [
+        Target("`sigflow solve` on afiro, cached, over the imports", ours / imports, 1.5, note=note)
+    ]
+
+
+def first_run(setup: Setup) -> list[Target]:
+    imports, messages = best_time(partial(_python, _IMPORTS)), []
+    with tempfile.TemporaryDirectory() as empty:
+        run = partial(_python, _solving_afiro(setup), NUMBA_CACHE_DIR=empty)
+        ours = best_time(lambda: messages.append(run()), repeats=1)
+    ratio = ours / imports if "compiling" in messages[0] else math.nan
+    note = f"{ours:.1f} s against {imports:.2f} s; it must say that it is compiling"
+    return [Target("`sigflow solve` on afiro, first run, over the imports", ratio, 20, note=note)]
+
+
+def _solving_afiro(setup: Setup) -> list[str]:
+    return ["-m", "sigflow", "solve", str(setup.folder / "netlib" / "afiro.mps.gz")]
+
+
+def _python(words: list[str], **variables: str) -> str:
+    """Run a whole process, and give its messages."""
+    command, environment = [sys.executable, *words], os.environ | variables
+    return subprocess.run(
+        command, env=environment, check=True, capture_output=True, text=True
+    ).stderr
+
+
+def reading(setup: Setup) -> list[Target]:
+    files = sorted(setup.folder.glob("netlib/*.mps*"))
+    times = {path.name.partition(".")[0]: _reading_times(path) for path in files}
+    ratios = {name: ours / theirs for name, (ours, theirs) in times.items()}
+    ours, theirs = map(sum, zip(*times.values(), strict=True))
+    worst = max(ratios, key=ratios.__getitem__)
+    note = (
+        f"{ours:.3g} s against {theirs:.3g} s; by file, median "
+        f"{statistics.median(ratios.values()):.2g} and worst {ratios[worst]:.2g} ({worst})"
+    )
+    nonzeros = 10**5 if setup.small else 10**6
+    with tempfile.TemporaryDirectory() as folder:
+        tenth, whole = (
+            _reading_times(_written(size, folder)) for size in (nonzeros // 10, nonzeros)
+        )
+    work = f"Reading {nonzeros:,} nonzeros: time over"
+    return [
+        Target("Reading Netlib: time over highspy's", ours / theirs, 3, note=note),
+        Target(f"{work} highspy's", whole[0] / whole[1], 3, note=f"{whole[0]:.3g} s"),
+        Target(
+            f"{work} a tenth's", whole[0] / tenth[0], 15, note=f"highspy: {whole[1] / tenth[1]:.3g}"
+        ),
+    ]
+
+
+def _highs() -> Any:
+    import highspy  # not in the harness's children, where it would clash with OR-Tools
+
+    highs = highspy.Highs()
+    highs.silent()
+    return highs
+
+
+def _reading_times(path: Path) -> tuple[float, float]:
+    return best_time(lambda: sf.read(path)), best_time(lambda: _highs().readModel(str(path)))
+
+
+def _written(nonzeros: int, folder: str) -> Path:
+    (lp, _), highs = generators.sparse_lp(nonzeros), _highs()
+    A: Any = lp.A
+    highs.addVars(len(lp.c), lp.lower, lp.upper)
+    highs.changeColsCost(len(lp.c), range(len(lp.c)), lp.c)
+    highs.addRows(lp.shape[0], lp.row_lower, lp.row_upper, A.nnz, A.indptr, A.indices, A.data)
+    path = Path(folder, f"{nonzeros}.mps")
+    highs.writeModel(str(path))
+    return path
