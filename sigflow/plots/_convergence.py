@@ -11,7 +11,7 @@ from sigflow._figures import LITERAL, figure_of
 from sigflow._inputs import Array, InputError, as_number
 from sigflow._output import PathLike, printable
 from sigflow.graph.simulator.trace import Series, Trace
-from sigflow.plots.style import add_legend, drawable, plotting
+from sigflow.plots.style import add_legend, drawable, plotting, use_log_scale
 
 
 def convergence(
@@ -57,11 +57,13 @@ def convergence(
     with plotting(ax, path) as axes:
         lines = []
         for series, curve in zip(records, curves, strict=True):
-            centre, low, high = drawable(curve, log=log)
+            centre, low, high = drawable(curve)
             lines += axes.plot(series.iterations, centre)
             colour = lines[-1].get_color()
             axes.fill_between(series.iterations, low, high, color=colour, alpha=0.2, linewidth=0)
-        axes.set(xlabel="equivalent iterations", yscale="log" if log else "linear", xmargin=0)
+        axes.set(xlabel="equivalent iterations", xmargin=0)
+        if log:
+            use_log_scale(axes)
         axes.set_ylabel(printable(probe), **LITERAL)
         add_legend(axes, lines, labels)
     return figure_of(axes)

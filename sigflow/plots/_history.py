@@ -11,7 +11,7 @@ from sigflow._figures import figure_of
 from sigflow._inputs import InputError
 from sigflow._jit import Vector
 from sigflow._output import PathLike
-from sigflow.plots.style import add_legend, drawable, plotting
+from sigflow.plots.style import add_legend, drawable, plotting, use_log_scale
 from sigflow.problems.base import Residuals
 from sigflow.problems.result import Result
 
@@ -28,8 +28,6 @@ def history(
 ) -> Figure:
     """Plot a solve's primal residual, dual residual and gap, or the worst of them for several.
 
-    A residual of zero is drawn at 1e-16.
-
     Args:
         results: A Result, or a mapping from labels to Results.
         path: A file to save to: `.png`, `.svg` or `.pdf`.
@@ -38,8 +36,8 @@ def history(
 
     >>> import sigflow as sf
     >>> result = sf.solve(sf.LinearProgram([1, 2], [[1, 1]], row_lower=1, lower=0))
-    >>> [line.get_label() for line in sf.plots.history(result).axes[0].lines]
-    ['primal', 'dual', 'gap']
+    >>> sf.plots.history(result).axes[0].get_ylabel()
+    'relative residual'
     """
     if against not in _ABSCISSAS:
         raise InputError(f"against must be 'iterations' or 'seconds', not {against!r}")
@@ -49,11 +47,13 @@ def history(
             axes.plot(x, y, marker="o" if len(x) <= _MOST_MARKERS else "", markersize=3)[0]
             for x, y in curves.values()
         ]
-        axes.set(xlabel=_ABSCISSAS[against], yscale="log")
+        axes.set(xlabel=_ABSCISSAS[against])
+        use_log_scale(axes)
         if isinstance(results, Result):
             axes.set(ylabel="relative residual", title=_summary(results))
         else:
             axes.set(ylabel="largest relative residual")
+        axes.set_xlim(left=0)
         if against == "iterations":
             axes.locator_params(axis="x", integer=True, min_n_ticks=1)
         add_legend(axes, lines, list(curves))
@@ -65,7 +65,12 @@ def _curves(
 ) -> dict[str, tuple[Vector, Vector]]:
     if isinstance(results, Result):
         x = _column(results, against)
-        return {name: (x, _residual(results, name)) for name in Residuals._fields}
+        curves = {}
+        for name in Residuals._fields:
+            values = _residual(results, name)
+            begun = np.logical_or.accumulate(values != 0)  # at the start, some are trivially zero
+            curves[name if begun.any() else f"{name} = 0"] = x[begun], values[begun]
+        return curves
     if not isinstance(results, Mapping) or not all(isinstance(r, Result) for r in results.values()):
         raise InputError("results must be a Result, or map labels to Results")
     return {
@@ -82,7 +87,7 @@ def _column(result: Result, name: str) -> Vector:
 
 
 def _residual(result: Result, name: str) -> Vector:
-    return drawable(_column(result, name), log=True)
+    return drawable(_column(result, name))
 
 
 def _summary(result: Result) -> str:

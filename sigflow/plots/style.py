@@ -13,7 +13,7 @@ from sigflow._figures import COLOURS, LITERAL, Picture, figure_of, save
 from sigflow._inputs import Array
 from sigflow._output import PathLike, printable
 
-_ROUNDING, _HUGE = 1e-16, 1e200
+_HUGE = 1e200
 
 _SETTINGS: dict[Any, Any] = {
     "axes.edgecolor": "#444444",
@@ -52,12 +52,16 @@ def plotting(ax: Axes | None, path: PathLike | None) -> Iterator[Axes]:
             save(figure_of(ax), path)
 
 
-def drawable(values: Array, *, log: bool) -> Array:
-    """The values within what an axis can show. Overflow leaves a gap; on a log axis 0 is 1e-16."""
-    shown = np.clip(values, -_HUGE, _HUGE)
-    if log:
-        shown[shown <= 0] = _ROUNDING
-    return np.where(np.isfinite(values), shown, np.nan)
+def drawable(values: Array) -> Array:
+    """The values within what an axis can show. Overflow leaves a gap."""
+    return np.where(np.isfinite(values), np.clip(values, -_HUGE, _HUGE), np.nan)
+
+
+def use_log_scale(ax: Axes) -> None:
+    """Make the vertical axis logarithmic. A curve that falls to zero runs off its bottom."""
+    if not ax.dataLim.ymax > 0:
+        ax.set_ylim(1e-16, 1)
+    ax.set_yscale("log")
 
 
 def add_legend(ax: Axes, lines: Sequence[Artist], names: Sequence[object]) -> None:

@@ -21,8 +21,15 @@ RESULT = result_with((1.0, 2.0, 3.0), (0.0, 1e-3, 1e-4))
 
 def test_one_result_shows_each_residual():
     primal, dual, _ = sf.plots.history(RESULT).axes[0].lines
-    assert primal.get_xydata().tolist() == [[0, 1.0], [10, 1e-16]]
+    assert primal.get_xydata().tolist() == [[0, 1.0], [10, 0.0]]
     assert dual.get_xydata().tolist() == [[0, 2.0], [10, 1e-3]]
+
+
+def test_zeros_do_not_stretch_the_axis():
+    ax = sf.plots.history(result_with((1, 0, 0), (0.1, 0, 0.5), (0, 0, 0.01))).axes[0]
+    assert [line.get_label() for line in ax.lines] == ["primal", "dual = 0", "gap"]
+    assert ax.lines[2].get_xdata().tolist() == [10, 20]
+    assert 0.001 < ax.get_ylim()[0] < 0.01
 
 
 def test_several_results_show_the_worst_of_each_on_given_axes():

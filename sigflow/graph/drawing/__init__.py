@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from sigflow._figures import encoded, figure_of, picture_format, save
 from sigflow._output import PathLike, replacing
-from sigflow.graph.drawing.diagram import describe
+from sigflow.graph.drawing.diagram import describe, with_constants_inline
 from sigflow.graph.drawing.dot import dot_source
 from sigflow.graph.drawing.layout import lay_out
 from sigflow.graph.drawing.render import new_axes, render
@@ -49,7 +49,7 @@ def draw(
     """
     kind = None if path is None else check_name(path)
     diagram = describe(graph, expand=expand)
-    layout = lay_out(diagram, names=names)
+    layout = lay_out(with_constants_inline(diagram), names=names)
     ax = new_axes(layout) if ax is None else ax
     render(layout, ax)
     figure = figure_of(ax)

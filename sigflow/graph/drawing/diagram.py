@@ -4,6 +4,8 @@ from collections import defaultdict
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from sigflow.graph.blocks import Constant
+
 if TYPE_CHECKING:
     from sigflow.graph.graph import Graph
 
@@ -32,6 +34,7 @@ class Node:
     outputs: tuple[str, ...]
     weights: tuple[float, ...] = ()
     inner: "Diagram | None" = None
+    constant: tuple[str, str] | None = None  # a sum's port, and the constant written above it
 
 
 @dataclass(frozen=True)
@@ -67,12 +70,43 @@ def describe(graph: "Graph", *, expand: bool = True) -> Diagram:
     return Diagram(tuple(nodes), tuple(signals))
 
 
+def with_constants_inline(diagram: Diagram) -> Diagram:
+    """Make each constant that feeds only a small sum a part of that sum, as print does."""
+    nodes, inlined = list(diagram.nodes), set()
+    for source, (target, *others), _ in diagram.signals:
+        block, adder = nodes[source.node], nodes[target.node]
+        fits = adder.kind == "sum" and len(adder.inputs) <= 3 and adder.constant is None
+        if block.kind == "constant" and fits and not others:
+            nodes[target.node] = replace(adder, constant=(target.port, block.label))
+            inlined.add(source.node)
+    kept = [index for index in range(len(nodes)) if index not in inlined]
+
+    def moved(end: End) -> End:
+        return End(kept.index(end.node), end.port)
+
+    return Diagram(
+        tuple(
+            replace(node, inner=node.inner and with_constants_inline(node.inner))
+            for node in map(nodes.__getitem__, kept)
+        ),
+        tuple(
+            Signal(moved(source), tuple(map(moved, targets)), size)
+            for source, targets, size in diagram.signals
+            if source.node not in inlined
+        ),
+    )
+
+
 def _node(graph: "Graph", name: str, facts: dict[str, Any], expand: bool) -> Node:
-    kind, block = facts["kind"], facts["block"]
+    kind, label, block = facts["kind"], facts["label"], facts["block"]
+    if isinstance(block, Constant):
+        kind = "constant"
+    if label in ("const", "probe"):  # its name says more
+        label = name
     return Node(
         name,
         kind,
-        facts["label"],
+        label,
         tuple(facts["inputs"]),
         tuple(facts["outputs"]),
         weights=block.weights if kind == "sum" else (),

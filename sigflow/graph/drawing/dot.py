@@ -10,6 +10,7 @@ from sigflow.graph.drawing.palette import FILLS
 _SHAPES = {
     "sum": "circle",
     "source": "ellipse",
+    "constant": "ellipse",
     "probe": "ellipse",
     "input": "plaintext",
     "output": "plaintext",

@@ -37,7 +37,7 @@ def plan_flow(diagram: Diagram) -> Flow:
     turns = {node for node in mirrored if not mirrored.issuperset(forward.pred[node])}
     precedence = nx.DiGraph([gap[:2] for gap in gaps])
     port_orders = {}
-    for head, loops in _loops_by_port(diagram, forward).items():
+    for head, loops in _loops_by_port(diagram, forward, feedback).items():
         order = port_orders[head] = sorted(loops, key=lambda port: extent(loops[port], head))
         for outer, inner in itertools.pairwise(loops[port] for port in order):
             reach = max((columns[node] for node in outer), default=0)
@@ -50,8 +50,11 @@ def plan_flow(diagram: Diagram) -> Flow:
     return Flow(best_levels(len(diagram.nodes), gaps, pulls), mirrored, port_orders)
 
 
-def _loops_by_port(diagram: Diagram, forward: "nx.DiGraph[int]") -> dict[int, dict[str, set[int]]]:
-    """For each block whose ports come in pairs, the blocks that each port leads on to."""
+def _loops_by_port(
+    diagram: Diagram, forward: "nx.DiGraph[int]", feedback: set[_Link]
+) -> dict[int, dict[str, set[int]]]:
+    """For each block whose ports come in pairs, the blocks on the way back from each port."""
+    returning = {node for last, _ in feedback for node in (last, *nx.ancestors(forward, last))}
     loops: dict[int, dict[str, set[int]]] = {
         index: {port: set() for port in node.outputs}
         for index, node in enumerate(diagram.nodes)
@@ -60,7 +63,7 @@ def _loops_by_port(diagram: Diagram, forward: "nx.DiGraph[int]") -> dict[int, di
     for (head, port), targets, _ in diagram.signals:
         for target, _ in targets:
             if head in loops and forward.has_edge(head, target):
-                loops[head][port] |= {target, *nx.descendants(forward, target)}
+                loops[head][port] |= {target, *nx.descendants(forward, target)} & returning
     return loops
 
 

@@ -105,7 +105,7 @@ class _Drafting:
             self.layout.blocks.append(Placed(symbol, x, y, facing, inner))
         self._draw_gutters()
         self._draw_columns()
-        self._mark_loose_inputs()
+        self._draw_unwired_inputs()
         self.layout.segments = _joined(self.layout.segments)
 
     def _route(self) -> list[list[channels.Run]]:
@@ -216,11 +216,16 @@ class _Drafting:
             )
         self.layout.arrows.append(last)
 
-    def _mark_loose_inputs(self) -> None:
+    def _draw_unwired_inputs(self) -> None:
         driven = {end for signal in self._diagram.signals for end in signal.targets}
         for node, (symbol, x, y, facing, _) in enumerate(self.layout.blocks):
             for name, port in symbol.inputs.items():
                 if End(node, name) in driven:
+                    continue
+                if port.constant:
+                    stub = Segment(-1, (x, y + port.offset), (x, y - RADIUS))
+                    self.layout.segments.append(stub)
+                    self.layout.arrows.append(stub)
                     continue
                 if symbol.outline == "circle" and port.offset:
                     rim = y + math.copysign(RADIUS, port.offset)

@@ -121,6 +121,8 @@ class Placement:
             return
 
         def detour(name: str, offset: int) -> int:
+            if self.symbols[node].inputs[name].constant:
+                return 0 if offset < 0 else 1000
             if offset == 0:
                 return min(abs(wanted[name]), 10) + 30 * self._returns(End(node, name))
             return 100 if offset * wanted[name] < 0 else 15 if wanted[name] == 0 else 11

@@ -3,9 +3,10 @@
 import math
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
-from matplotlib.patches import Circle, FancyBboxPatch, Patch, PathPatch, Polygon, Rectangle
+from matplotlib.patches import Circle, Patch, PathPatch, Polygon, Rectangle
 from matplotlib.path import Path
 from matplotlib.transforms import Affine2D
 
@@ -13,7 +14,7 @@ from sigflow._figures import Picture
 from sigflow.graph.drawing.layout import Layout, Placed, Point, Segment
 from sigflow.graph.drawing.lettering import outline_of, text_width
 from sigflow.graph.drawing.palette import ALARM, FAINT, FILLS, INK
-from sigflow.graph.drawing.symbols import NOTE_SIZE, RADIUS, Port
+from sigflow.graph.drawing.symbols import LABEL_SIZE, NOTE_SIZE, RADIUS, Port
 
 _MARGIN = 14
 _STROKE = 0.9
@@ -86,6 +87,7 @@ class _Painter:
         y = block.y + port.offset
         match block.symbol.outline:
             case "circle" if port.offset:
+                self._text(block.x, y - 7, port.constant, LABEL_SIZE, INK)
                 y = block.y + math.copysign(RADIUS + 6, port.offset)
                 self._text(block.x - 4, y, port.note, NOTE_SIZE + 1, INK, align=-1)
             case "circle":
@@ -121,7 +123,6 @@ class _Painter:
 def _outline(block: Placed) -> Patch | None:
     symbol, x, y, facing, _ = block
     width, half = symbol.width, symbol.half_height
-    corner = x - width / 2, y - half
     match symbol.outline:
         case "terminal":
             return None
@@ -131,8 +132,10 @@ def _outline(block: Placed) -> Patch | None:
             base, tip = x - facing * width / 2, x + facing * width / 2
             return Polygon([(base, y - half), (tip, y), (base, y + half)])
         case "pill":
-            return FancyBboxPatch(corner, width, 2 * half, f"round,pad=0,rounding_size={half}")
-    return Rectangle(corner, width, 2 * half)
+            arc = half * np.exp(1j * np.linspace(-np.pi / 2, np.pi / 2, 25)) + width / 2 - half
+            rim = complex(x, y) + np.concatenate([arc, -arc])
+            return Polygon(np.column_stack([rim.real, rim.imag]))
+    return Rectangle((x - width / 2, y - half), width, 2 * half)
 
 
 def _arrowhead(segment: Segment) -> list[Point]:

@@ -10,8 +10,8 @@ from sigflow.graph.drawing.levels import Gap, Pull, best_levels
 
 _SPACING = 10
 _CROSSING_COST = 4
-_FEEDBACK_ABOVE_COST = 12
-_EFFORT = 300_000  # comparisons of two wires; a huge graph gets a rougher order, not a long wait
+_FEEDBACK_ABOVE_COST = 7  # at each end: a loop goes over the top only to save four crossings
+_EFFORT = 150_000  # comparisons of two wires; a huge graph gets a rougher order, not a long wait
 
 
 class Item(NamedTuple):

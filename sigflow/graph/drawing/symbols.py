@@ -19,6 +19,7 @@ _OUTLINES = {
     "split": "bar",
     "join": "bar",
     "source": "pill",
+    "constant": "pill",
     "probe": "pill",
     "input": "terminal",
     "output": "terminal",
@@ -31,6 +32,7 @@ class Port(NamedTuple):
 
     offset: int
     note: str = ""
+    constant: str = ""  # stands in for a wire
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,8 @@ class Symbol:
     def room(self) -> int:
         """The width that it needs in a column."""
         if self.outline == "circle":  # its caption stands to one side
-            return self.width + 2 * text_width(self.caption, NOTE_SIZE)
+            constants = (text_width(port.constant, LABEL_SIZE) for port in self.inputs.values())
+            return max(self.width + 2 * text_width(self.caption, NOTE_SIZE), *constants)
         notes = [port.note for port in (*self.inputs.values(), *self.outputs.values())]
         outside = [self.caption, *(notes if self.outline == "bar" else ())]
         beside = 2 if self.outline == "bar" else 1
@@ -59,7 +62,10 @@ class Symbol:
 
     @property
     def above(self) -> int:
-        return max(self.half_height, *(-port.offset for port in self.inputs.values()), 0)
+        reaches = (
+            _CAPTION_HEIGHT * bool(port.constant) - port.offset for port in self.inputs.values()
+        )
+        return max(self.half_height, *reaches, 0)
 
     @property
     def below(self) -> int:
@@ -89,8 +95,6 @@ def symbol_for(node: Node, *, names: bool) -> Symbol:
             label, caption, half = shortened(node.name), "", 8
             width = text_width(label, size) + 8
         case "pill":
-            if label in ("const", "probe"):  # its name says more
-                label, caption = shortened(node.name), ""
             width, half = max(text_width(label, size) + 16, 20), 10
         case _ if node.kind == "gain" and len(label) <= 6:
             outline, size, half = "triangle", 8.0, _HALF_HEIGHT
@@ -118,6 +122,9 @@ def _sum(node: Node, caption: str) -> Symbol:
     signs = [_weight_note(weight) for weight in node.weights]
     inputs = {name: Port(0, sign) for name, sign in zip(node.inputs, signs, strict=True)}
     outputs = _spread(node.outputs)
+    if node.constant is not None:
+        name, text = node.constant
+        inputs[name] = inputs[name]._replace(offset=-CORNER, constant=shortened(text))
     if len(inputs) <= 3:
         return Symbol("sum", "circle", "", caption, 2 * RADIUS, RADIUS, inputs, outputs)
     width = 30 + 2 * max(text_width(sign, NOTE_SIZE) for sign in signs)

@@ -8,7 +8,7 @@ import pytest
 
 import sigflow as sf
 from sigflow.graph import blocks
-from sigflow.graph.drawing.diagram import describe
+from sigflow.graph.drawing.diagram import describe, with_constants_inline
 from sigflow.graph.drawing.layout import lay_out
 from sigflow.nonlinearities import Abs
 
@@ -97,7 +97,9 @@ def assert_readable(diagram, layout):
 
 @pytest.mark.parametrize("seed", range(30))
 def test_random_graphs_are_readable(seed):
-    diagram = describe(random_graph(np.random.default_rng(seed), 1 + seed % 10))
+    diagram = with_constants_inline(
+        describe(random_graph(np.random.default_rng(seed), 1 + seed % 10))
+    )
     assert_readable(diagram, lay_out(diagram))
 
 
@@ -116,6 +118,25 @@ def test_synthesised_loops_return_below_and_do_not_cross(options):
     assert G.facing == 1
     assert all(block.y > G.y for block in layout.blocks if block.facing == -1)
     assert all(block.x > G.x for block in layout.blocks[1:] if block.facing == 1)
+
+
+def test_a_resolved_loop_is_one_ring_with_its_constant_on_the_sum():
+    graph = sf.synthesize(sf.models.basis_pursuit([[1, 2, 3]], [4]), p=0.5).resolve()
+    diagram = with_constants_inline(describe(graph))
+    layout = lay_out(diagram)
+    assert_readable(diagram, layout)
+    assert [node.constant[1] for node in diagram.nodes if node.constant] == ["e"]
+    assert len({block.y for block in layout.blocks}) == 2
+    assert not layout.loose_inputs
+
+
+def test_partitioned_blocks_stand_in_one_column():
+    problem = sf.models.basis_pursuit(np.ones((6, 9)), np.ones(6))
+    diagram = describe(sf.synthesize(problem, p=0.5, blocks=3))
+    layout = lay_out(diagram)
+    assert_readable(diagram, layout)
+    places = [block.x for block in layout.blocks if block.symbol.kind == "scattering"]
+    assert places == places[:1] * 3
 
 
 def test_an_open_input_is_marked():
