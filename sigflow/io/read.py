@@ -3,6 +3,7 @@
 import os
 import re
 
+from sigflow.io.matlab import is_matlab, read_program
 from sigflow.io.source import MAX_BYTES, MAX_DIMENSION, Source
 from sigflow.problems.base import Problem
 
@@ -39,11 +40,9 @@ def read(
     <LinearProgram: 1 rows, 1 columns>
     """
     source = Source(path, max_bytes, max_dimension)
-    # Only the reader that is needed is imported, for the sake of the command's start-up time.
+    # A text reader is imported only if it is needed, for the sake of the command's start-up time.
     match _format(source):
         case "matlab":
-            from sigflow.io.matlab import read_program
-
             return read_program(source)
         case "sdpa":
             from sigflow.io.sdpa import read_sdpa
@@ -56,7 +55,7 @@ def read(
 
 
 def _format(source: Source) -> str:
-    if source.suffix == ".mat" or source.data.startswith(b"MATLAB "):
+    if is_matlab(source):
         return "matlab"
     if source.suffix in (".mps", ".qps"):
         return "mps"

@@ -11,6 +11,7 @@ import sigflow as sf
 from tests.support import data
 
 
+@pytest.mark.filterwarnings("ignore:.*more than one set")
 @pytest.mark.parametrize("known", data.cases("netlib", "netlib-infeasible"))
 def test_mps_is_read_as_highs_reads_it(known):
     highs = highspy.Highs()

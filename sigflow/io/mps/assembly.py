@@ -58,7 +58,7 @@ def assemble(source: Source, model: Model) -> PolyhedralProgram:
 
         return QuadraticProgram(P, c, A, **keywords)
     except InputError as error:
-        raise source.error(str(error)) from None
+        raise source.blame(error) from None
 
 
 def _objective_row(source: Source, model: Model) -> int:
@@ -109,7 +109,8 @@ def _refuse_repeats(
 
 def _by_row(source: Source, model: Model, section: str, absent: float) -> Array:
     entries = model.take(section)
-    _refuse_repeats(source, entries, model.rows, None)
+    if section not in model.merged:
+        _refuse_repeats(source, entries, model.rows, None)
     values = np.full(len(model.rows), absent)
     values[entries.rows] = entries.values
     return values
@@ -128,10 +129,13 @@ def _row_bounds(kinds: Places, sides: Array, ranges: Array) -> tuple[Array, Arra
 def _column_bounds(source: Source, model: Model) -> tuple[Array, Array]:
     kinds, columns, values, lines = model.take("BOUNDS")
     lower, upper = bounds = np.full((2, len(model.columns)), np.nan)
-    for bound, effects in zip(bounds, _SIDES[:, kinds], strict=True):
-        changed = ~np.isnan(effects)
+    effects = _SIDES[:, kinds]
+    changes = ~np.isnan(effects)
+    if "BOUNDS" in model.merged:
+        changes &= _prevailing(columns, changes, len(lower))
+    for bound, effect, changed in zip(bounds, effects, changes, strict=True):
         # Where a column is named twice, NumPy keeps the later value, as the format does.
-        bound[columns[changed]] = np.where(effects == _GIVEN, values, effects)[changed]
+        bound[columns[changed]] = np.where(effect == _GIVEN, values, effect)[changed]
     for marked in model.marked_columns:
         upper[marked[np.isnan(lower[marked]) & np.isnan(upper[marked])]] = 1.0
     (freed,) = (np.isnan(lower) & (upper < 0)).nonzero()
@@ -146,6 +150,17 @@ def _column_bounds(source: Source, model: Model) -> tuple[Array, Array]:
     lower[np.isnan(lower)] = 0.0
     upper[np.isnan(upper)] = np.inf
     return lower, upper
+
+
+def _prevailing(columns: Places, changes: Mask, size: int) -> Mask:
+    """The bounds that are overruled on neither side."""
+    prevails = np.ones(len(columns), np.bool_)
+    for changed in changes:
+        (entries,) = changed.nonzero()
+        winners = np.zeros(size, np.intp)
+        winners[columns[entries]] = entries
+        prevails[entries] &= winners[columns[entries]] == entries
+    return prevails
 
 
 def _curvature(source: Source, model: Model) -> Any:

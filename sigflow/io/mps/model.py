@@ -52,13 +52,13 @@ class Model:
     columns: dict[bytes, int] = field(default_factory=dict)
     marked_columns: list[Places] = field(default_factory=list)
     sections: dict[str, list[Entries]] = field(default_factory=dict)
+    merged: set[str] = field(default_factory=set)
     objective: bytes | None = None
     maximize: bool | None = None
     warnings: list[str] = field(default_factory=list)
 
     def take(self, section: str) -> Entries:
-        """All the entries of a section, which the model then forgets."""
+        """All the entries of a section, which the model then forgets. The last one prevails."""
         parts = self.sections.pop(section, None) or [_NONE]
-        if len(parts) == 1:
-            return parts[0]
-        return Entries._make(map(np.concatenate, zip(*parts, strict=True)))
+        order = -1 if section in self.merged else 1
+        return Entries._make(np.concatenate(each)[::order] for each in zip(*parts, strict=True))

@@ -68,7 +68,6 @@ class _Parser:
         self._source, self._relax = source, relax
         self._inside_markers = False
         self._set_name: bytes | None = None
-        self._warned_of_sets = False
 
     def read(self, lines: Lines) -> None:
         may_be_header = (lines.count == 1) | (lines.margin > ord(" "))
@@ -108,7 +107,7 @@ class _Parser:
         if keyword in _QUADRATIC and any(name in seen for name in _QUADRATIC):
             raise lines.error(place, "there is a second quadratic objective")
         seen[keyword] = []
-        self.section, self._set_name, self._warned_of_sets = keyword, None, False
+        self.section, self._set_name = keyword, None
         if keyword in ("OBJSENSE", "OBJNAME") and lines.count[index] > 1:
             self._read_option(lines, place + 1)
 
@@ -193,7 +192,7 @@ class _Parser:
 
     def _read_sides(self, lines: Lines) -> None:
         self._require_shape(lines, (lines.count >= 2) & (lines.count <= 5), "rows and values")
-        lines = lines[self._in_first_set(lines, lines.first, lines.count % 2 == 1)]
+        self._notice_sets(lines, lines.first[lines.count % 2 == 1])
         start, column = lines.first + lines.count % 2, np.zeros(len(lines), np.intp)
         self._add_pairs(lines, start, column, self.model.rows, "row {} is not in ROWS")
 
@@ -232,10 +231,10 @@ class _Parser:
         named = count - valued == 3
         values = np.zeros(len(lines))
         values[valued] = lines.numbers((first + count - 1)[valued], infinite=True)
-        kept = self._in_first_set(lines, first + 1, named)
-        places = (first + 1 + named)[kept]
+        self._notice_sets(lines, first[named] + 1)
+        places = first + 1 + named
         columns = lines.indices(places, self.model.columns, "column {} is not in COLUMNS")
-        entries = Entries(kinds[kept], columns, values[kept], lines.word_lines[places])
+        entries = Entries(kinds, columns, values, lines.word_lines[places])
         self.model.sections["BOUNDS"].append(entries)
 
     def _have_values(self, lines: Lines, kinds: Places) -> Mask:
@@ -246,21 +245,22 @@ class _Parser:
             valued[index] = last not in self.model.columns and not np.isnan(as_numbers([last])[0])
         return valued
 
-    def _in_first_set(self, lines: Lines, places: Places, named: Mask) -> Mask:
-        """A file may hold several sets of right sides, ranges or bounds. The first one counts."""
-        names = lines.words[places[named]]
-        kept = ~named
-        if len(names):
-            self._set_name = self._set_name or names[0]
-            kept[named] = names == np.array(self._set_name, object)
-        if not self._warned_of_sets and not kept.all():
-            self._warned_of_sets = True
+    def _notice_sets(self, lines: Lines, places: Places) -> None:
+        """A section may hold several named sets of values. They are merged, as HiGHS does."""
+        names = lines.words[places].tolist()
+        if not names or self.section in self.model.merged:
+            return
+        first = self._set_name = self._set_name or names[0]
+        if names.count(first) < len(names):
+            other = next(index for index, name in enumerate(names) if name != first)
             message = (
-                f"only the first set of {self.section}, {quoted(self._set_name or '')}, is used"
+                f"{self.section} has more than one set, {quoted(first)} and "
+                f"{quoted(names[other])}; they are merged, and of two values the earlier counts"
             )
-            line = lines.word_lines[places[~kept][0]]
-            self.model.warnings.append(self._source.locate(message, line))
-        return kept
+            self.model.merged.add(self.section)
+            self.model.warnings.append(
+                self._source.locate(message, lines.word_lines[places[other]])
+            )
 
     def _require_shape(self, lines: Lines, sound: Mask, expected: str) -> None:
         if sound.all():
