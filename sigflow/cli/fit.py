@@ -1,0 +1,131 @@
+"""Fit a regression model or a classifier to the samples in a file."""
+
+import argparse
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import sigflow as sf
+from sigflow.cli import options, terminal
+from sigflow.cli.predict import add_data_arguments, quality_fields
+
+if TYPE_CHECKING:
+    from sigflow.io.data import Data
+    from sigflow.io.fitted import Fitted
+
+
+class _Model(NamedTuple):
+    """Whether it classifies, and the options that it takes, with their defaults."""
+
+    classifies: bool
+    defaults: dict[str, float]
+
+
+_MODELS = {
+    "least-squares": _Model(False, {"l2": 0.0}),
+    "lasso": _Model(False, {"l1": 1.0, "l2": 0.0}),
+    "huber": _Model(False, {"l1": 0.0, "l2": 0.0, "delta": 1.0}),
+    "logistic": _Model(True, {"l1": 0.0, "l2": 0.0}),
+    "svm": _Model(True, {"l1": 0.0, "l2": 1.0}),
+    "dual-svm": _Model(True, {"C": 1.0}),
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("model", metavar="MODEL", choices=_MODELS, help=", ".join(_MODELS))
+    add_data_arguments(parser)
+    add("--test", metavar="FILE", help="also measure the fit on these labelled samples")
+    add("--json", action="store_true", help="print the fit as one JSON object")
+    add("--output", metavar="FILE", help="save the fit as JSON, for `sigflow predict`")
+    add = parser.add_argument_group("the model, whose loss is summed over the samples").add_argument
+    add("--l1", "--weight", type=float, help="the weight of the 1-norm (default: 0; lasso, 1)")
+    add("--l2", type=float, help="the weight of half the squared 2-norm (default: 0; svm, 1)")
+    add("--delta", type=float, help="where Huber's loss turns linear (default: 1)")
+    add("--C", type=float, help="the weight of dual-svm's hinge loss (default: 1)")
+    add("--intercept", action="store_true", help="add a free constant; dual-svm always has one")
+    options.add_solver_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from sigflow.cli.summary import outcome_fields
+    from sigflow.io import documents
+
+    options.require_writable(arguments.output, arguments.data, arguments.labels, arguments.test)
+    settings = _settings(arguments)
+    data = _labelled(arguments, arguments.data, arguments.labels)
+    samples, features = data.A.shape
+    alignment = {"features": features, "first_index": data.first_index}
+    test = _labelled(arguments, arguments.test, None, **alignment) if arguments.test else None
+    problem = _problem(arguments, data, settings)
+    result, status = options.solve_until_interrupted(problem, **options.solver_options(arguments))
+    fitted = _fitted(arguments, data, result)
+    nonzeros = int((fitted.coefficients != 0).sum())
+    quality = fitted.quality(*data[:2])
+    if test is not None:
+        quality |= {f"test_{name}": value for name, value in fitted.quality(*test[:2]).items()}
+    outcome = {"status": result.status, "objective": result.objective, "nonzeros": nonzeros}
+    document = fitted.document(model=arguments.model, settings=settings, **outcome, **quality)
+    try:
+        if arguments.output:
+            documents.save(arguments.output, document)
+    finally:
+        if arguments.json:
+            terminal.print_json(document)
+        else:
+            weights = ", ".join(f"{name} = {value:g}" for name, value in settings.items())
+            terminal.print_fields(
+                {
+                    "data": f"{arguments.data} ({samples:,} samples, {features:,} features)",
+                    "model": f"{arguments.model}, {weights}",
+                    **outcome_fields(result),
+                    "sparsity": f"{nonzeros:,} of {features:,} coefficients are nonzero",
+                    **quality_fields(quality),
+                }
+            )
+    return status
+
+
+def _settings(arguments: argparse.Namespace) -> dict[str, float]:
+    defaults = _MODELS[arguments.model].defaults
+    given = options.given(arguments, "l1", "l2", "delta", "C")
+    if foreign := sorted(given.keys() - defaults):
+        known = ", ".join(f"--{name}" for name in defaults)
+        raise sf.InputError(f"{arguments.model} does not take --{foreign[0]}, only {known}")
+    return defaults | given
+
+
+def _labelled(arguments: argparse.Namespace, path: str, labels: str | None, **layout: Any) -> Any:
+    from sigflow.io.data import read_data
+
+    data = read_data(path, labels, **layout, **options.limits(arguments))
+    if data.b is None:
+        remedy = (
+            "use `sigflow predict` with --labels" if layout else "give their file with --labels"
+        )
+        raise sf.InputError(f"{path}: there are no labels; {remedy}")
+    if not data.A.shape[1]:
+        raise sf.InputError(f"{path}: there are no features")
+    return data
+
+
+def _problem(arguments: argparse.Namespace, data: "Data", settings: dict[str, float]) -> Any:
+    keywords: dict[str, Any] = dict(settings)
+    if arguments.model == "lasso":
+        keywords["weight"] = keywords.pop("l1")
+    if arguments.model != "dual-svm":
+        keywords["intercept"] = arguments.intercept
+    return getattr(sf.models, arguments.model.replace("-", "_"))(data.A, data.b, **keywords)
+
+
+def _fitted(arguments: argparse.Namespace, data: Any, result: "sf.Result") -> "Fitted":
+    import numpy as np
+
+    from sigflow.io.fitted import Fitted
+
+    if arguments.model == "dual-svm":
+        coefficients, intercept = -result.y[1:], -result.y[0]
+    elif arguments.intercept:
+        coefficients, intercept = result.x[:-1], result.x[-1]
+    else:
+        coefficients, intercept = result.x, 0.0
+    classes = np.unique(data.b) if _MODELS[arguments.model].classifies else None
+    return Fitted(coefficients, float(intercept), classes, data.first_index)
