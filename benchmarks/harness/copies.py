@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse
 
 import sigflow as sf
+from benchmarks.harness.rule import is_quadratic
 from sigflow._inputs import Array
 
 
@@ -34,7 +35,7 @@ def _restated(problem: Any, rows: Any, columns: Any, by_row: Array, by_column: A
         "offset": problem.offset,
         "maximize": problem.maximize,
     }
-    if hasattr(problem, "P"):
+    if is_quadratic(problem):
         P = right @ problem.P[columns][:, columns] @ right
         return sf.QuadraticProgram(P, *linear, **keywords)
     return sf.LinearProgram(*linear, **keywords)
@@ -46,7 +47,7 @@ def dualised(problem: Any, seed: int = 0) -> sf.LinearProgram:
     Each column is measured from one of its bounds, and so becomes one row. There is a variable
     for each equality, for each finite side of another row, and for each second bound.
     """
-    if hasattr(problem, "P"):
+    if is_quadratic(problem):
         raise ValueError("only a linear program can be dualised")
     A, c = scipy.sparse.csr_array(problem.A), problem.sense * problem.c
     floored, capped = np.isfinite(problem.lower), np.isfinite(problem.upper)

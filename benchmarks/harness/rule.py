@@ -2,7 +2,7 @@
 
 import csv
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from enum import StrEnum
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,6 +11,8 @@ import numpy as np
 
 import sigflow as sf
 from sigflow._inputs import Array
+
+Measure = Callable[[Any, Array], float]
 
 _SHIFT = 0.1  # seconds; it keeps the smallest problems from ruling the mean
 
@@ -66,8 +68,12 @@ def public_cases(folder: Path, collection: str, only: Iterable[str] = ()) -> Ite
             yield Case(name, sf.read(folder / row["file"]), row["status"], objective)
 
 
+def is_quadratic(problem: Any) -> bool:
+    return getattr(problem, "P", None) is not None
+
+
 def objective_at(problem: Any, x: Array) -> float:
-    quadratic = x @ (problem.P @ x) / 2 if hasattr(problem, "P") else 0.0
+    quadratic = x @ (problem.P @ x) / 2 if is_quadratic(problem) else 0.0
     return float(quadratic + problem.c @ x + problem.offset)
 
 
@@ -81,20 +87,22 @@ def violation_at(problem: Any, x: Array) -> float:
     return float(worst / (1 + sizes[np.isfinite(sizes)].max(initial=0.0)))
 
 
-def judge(case: Case, answer: Answer, settings: Settings) -> Verdict:
+def judge(
+    case: Case, answer: Answer, settings: Settings, violation: Measure = violation_at
+) -> Verdict:
     if answer.status not in ("optimal", "infeasible", "unbounded"):
         return Verdict.UNSOLVED
     right = answer.status == case.status and (
-        answer.status != "optimal" or _is_near(case, np.asarray(answer.x), settings)
+        answer.status != "optimal" or _is_near(case, np.asarray(answer.x), settings, violation)
     )
     return Verdict.SOLVED if right else Verdict.FALSE_CLAIM
 
 
-def _is_near(case: Case, x: Array, settings: Settings) -> bool:
+def _is_near(case: Case, x: Array, settings: Settings, violation: Measure) -> bool:
     if case.solution is not None:
         error = np.linalg.norm(x - case.solution) / np.linalg.norm(case.solution)
         return bool(error <= settings.objective_error)
-    if not violation_at(case.problem, x) <= settings.violation:
+    if not violation(case.problem, x) <= settings.violation:
         return False
     if case.objective is None:
         return True

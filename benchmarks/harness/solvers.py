@@ -10,7 +10,7 @@ import scipy.sparse
 import sigflow as sf
 from benchmarks.generators import SparseRecovery
 from benchmarks.harness.child import Prepare
-from benchmarks.harness.rule import Answer, Settings
+from benchmarks.harness.rule import Answer, Settings, is_quadratic
 
 Solve: TypeAlias = Callable[[], Answer]
 
@@ -63,13 +63,13 @@ def _highs(problem: Any, settings: Settings, solver: str = "simplex") -> Solve:
     lp.col_cost_, lp.col_lower_, lp.col_upper_ = _cost(problem), problem.lower, problem.upper
     lp.row_lower_, lp.row_upper_ = problem.row_lower, problem.row_upper
     matrix.start_, matrix.index_, matrix.value_ = A.indptr, A.indices, A.data
-    if hasattr(problem, "P"):
+    if is_quadratic(problem):
         P = scipy.sparse.csc_array(_upper_curvature(problem).T)
         hessian.dim_ = P.shape[0]
         hessian.start_, hessian.index_, hessian.value_ = P.indptr, P.indices, P.data
     options = {
         "output_flag": False,
-        "solver": "choose" if hasattr(problem, "P") else solver,
+        "solver": "choose" if is_quadratic(problem) else solver,
         "threads": settings.threads,
         "time_limit": float(settings.seconds),
         "primal_feasibility_tolerance": settings.tol,
@@ -122,7 +122,7 @@ def _scs(problem: Any, settings: Settings) -> Solve:
 
     A, b, equalities = _conic_rows(problem)
     data = {"A": A, "b": b, "c": _cost(problem)}
-    data |= {"P": _upper_curvature(problem)} if hasattr(problem, "P") else {}
+    data |= {"P": _upper_curvature(problem)} if is_quadratic(problem) else {}
     cones = {"z": equalities, "l": len(b) - equalities}
     limits = {"time_limit_secs": settings.seconds, "max_iters": _ENDLESS, "verbose": False}
 
@@ -140,6 +140,13 @@ def _clarabel(problem: Any, settings: Settings) -> Solve:
 
     A, b, equalities = _conic_rows(problem)
     cones = [clarabel.ZeroConeT(equalities), clarabel.NonnegativeConeT(len(b) - equalities)]
+    return clarabel_on(problem, A, b, cones, settings)
+
+
+def clarabel_on(problem: Any, A: Any, b: Any, cones: list[Any], settings: Settings) -> Solve:
+    """The problem's objective, subject to b − A x in Clarabel's cones."""
+    import clarabel
+
     P, options = _upper_curvature(problem), clarabel.DefaultSettings()
     options.verbose, options.time_limit = False, settings.seconds
     options.max_threads = settings.threads
@@ -219,7 +226,7 @@ def _cost(problem: Any) -> Any:
 
 
 def _upper_curvature(problem: Any) -> Any:
-    if not hasattr(problem, "P"):
+    if not is_quadratic(problem):
         return scipy.sparse.csc_matrix((len(problem.c), len(problem.c)))
     return scipy.sparse.csc_matrix(scipy.sparse.triu(problem.sense * problem.P))
 

@@ -1,0 +1,58 @@
+"""Look for wrong answers on generated LPs, QPs and SOCPs that are hard to get right.
+
+`benchmarks.campaign.planted(seed)` gives back any problem that it reports.
+"""
+
+import argparse
+import sys
+from collections import Counter
+
+from benchmarks.campaign import KINDS, MAX_ITERATIONS, trials
+from benchmarks.campaign.planting import FAMILIES
+from benchmarks.harness import Verdict
+from benchmarks.tables import Target, print_table, print_targets
+
+_SOLVERS = ("sigflow", "HiGHS", "Clarabel")
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.campaign", description=__doc__)
+    add = parser.add_argument
+    add("--count", type=int, default=21_000)
+    add("--first", type=int, default=0, metavar="SEED")
+    add("--seeds", type=int, nargs="+", help="only these")
+    add("--method", default="auto")
+    add("--max-iterations", type=int, default=MAX_ITERATIONS)
+    arguments = parser.parse_args()
+    seeds = arguments.seeds or range(arguments.first, arguments.first + arguments.count)
+    counts = Counter[tuple[str, str, str, Verdict]]()
+    for seed in seeds:
+        found = list(trials(seed, method=arguments.method, max_iterations=arguments.max_iterations))
+        counts.update((each.kind, each.family, each.solver, each.verdict) for each in found)
+        ours, *peers = found
+        if ours.verdict is not Verdict.SOLVED:
+            others = ", ".join(f"{each.solver} {each.verdict}" for each in peers)
+            about = f"{seed} ({ours.kind}, {ours.family})"
+            print(f"{about}: {ours.verdict}: {ours.story} ({others})", file=sys.stderr, flush=True)
+
+    def tally(*key: str) -> str:
+        outcomes = [counts[key[0], key[1], key[2], verdict] for verdict in Verdict]
+        return " / ".join(map(str, outcomes)) if any(outcomes) else "–"
+
+    rows = [
+        [kind, family, *(tally(kind, family, solver) for solver in _SOLVERS)]
+        for kind in KINDS
+        for family in FAMILIES
+    ]
+    print_table(" / ".join(Verdict).capitalize(), ["Kind", "Family", *_SOLVERS], rows)
+    unsolved, false_claims = (
+        sum(count for key, count in counts.items() if key[2:] == ("sigflow", verdict))
+        for verdict in (Verdict.UNSOLVED, Verdict.FALSE_CLAIM)
+    )
+    note = f"{unsolved} more ended at a limit"
+    print_targets([Target(f"False claims on {len(seeds):,} problems", false_claims, 0, note=note)])
+    return int(false_claims > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,210 @@
+"""Awkward second-order cone programs with a planted answer, and Clarabel's verdict on each."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from sigflow import ConeProgram
+from sigflow._jit import Matrix, Vector
+from sigflow.nonlinearities import (
+    Cone,
+    FreeCone,
+    NonnegativeCone,
+    RotatedCone,
+    SecondOrderCone,
+    SemidefiniteCone,
+    ZeroCone,
+)
+
+PLANTED_STATUS = {
+    "plain": "optimal",
+    "quadratic": "optimal",
+    "degenerate": "optimal",
+    "rank-deficient": "optimal",
+    "badly-scaled": "optimal",
+    "barely-feasible": "optimal",
+    "barely-infeasible": "infeasible",
+    "infeasible": "infeasible",
+    "unbounded": "unbounded",
+}
+KINDS = tuple(PLANTED_STATUS)
+_MISS = 1e-4
+
+
+@dataclass
+class _Draft:
+    """Data around a solution x, y, with reduced costs s and slacks w."""
+
+    A: Matrix
+    cones: list[Cone]
+    row_cones: list[Cone]
+    x: Vector
+    s: Vector
+    w: Vector
+    y: Vector
+
+    def program(self, P: Matrix | None = None) -> ConeProgram:
+        c = self.A.T @ self.y + self.s - (0 if P is None else P @ self.x)
+        b = self.A @ self.x - self.w
+        return ConeProgram(c, self.A, b, self.cones, row_cones=self.row_cones, P=P)
+
+
+def generate(kind: str, rng: np.random.Generator) -> ConeProgram:
+    """A program of up to about 100 rows and columns, whose status is `PLANTED_STATUS[kind]`."""
+    return planted(kind, rng)[0]
+
+
+def planted(kind: str, rng: np.random.Generator) -> tuple[ConeProgram, float]:
+    """`generate`'s program, and its optimal value if that is known, else NaN."""
+    draft = _draft(rng, degeneracy=0.4 if kind == "degenerate" else 0.0)
+    rows, columns = draft.A.shape
+    P = None
+    match kind:
+        case "quadratic":
+            root = rng.standard_normal((rng.integers(1, columns + 1), columns))
+            P = root.T @ root / columns
+        case "rank-deficient":
+            rank = rng.integers(1, max(2, min(rows, columns)))
+            draft.A = rng.standard_normal((rows, rank)) @ rng.standard_normal((rank, columns))
+            draft.A[rng.integers(rows)] = draft.A[0]
+        case "badly-scaled":
+            left, right = _scales(draft.row_cones, rng), _scales(draft.cones, rng)
+            draft.A *= np.outer(left, right)
+            draft.w, draft.y = draft.w * left, draft.y / left
+            draft.x, draft.s = draft.x / right, draft.s * right
+        case "barely-feasible":
+            return _with_balls(draft, -_MISS, rng), np.nan
+        case "barely-infeasible":
+            return _with_balls(draft, _MISS, rng), np.nan
+        case "infeasible":
+            return _infeasible(draft, rng), np.nan
+        case "unbounded":
+            return _unbounded(draft, rng), np.nan
+    program = draft.program(P)
+    return program, float(program.c @ draft.x + (0 if P is None else draft.x @ P @ draft.x / 2))
+
+
+def _draft(rng: np.random.Generator, degeneracy: float) -> _Draft:
+    """Standard form, inequality form, or cones on both sides."""
+    form = rng.integers(3)
+    cones, row_cones = _some_cones(rng), _some_cones(rng)
+    if form == 0:
+        row_cones = [ZeroCone(int(rng.integers(1, sum(cone.size for cone in cones) + 1)))]
+    elif form == 1:
+        cones = [FreeCone(int(rng.integers(1, sum(cone.size for cone in row_cones) + 1)))]
+    x, s = np.hstack([_pair(cone, degeneracy, rng) for cone in cones])
+    w, y = np.hstack([_pair(cone, degeneracy, rng) for cone in row_cones])
+    A = rng.standard_normal((len(y), len(x))) * (rng.random((len(y), len(x))) < rng.uniform(0.1, 1))
+    return _Draft(A, cones, row_cones, x, s, w, y)
+
+
+def _some_cones(rng: np.random.Generator) -> list[Cone]:
+    families = [SecondOrderCone, RotatedCone, NonnegativeCone, FreeCone, ZeroCone]
+    drawn = rng.choice(5, size=rng.integers(0, 14), p=[0.5, 0.2, 0.2, 0.05, 0.05])
+    return [families[family](rng.integers(2, 12)) for family in (0, *drawn)]
+
+
+def _pair(cone: Cone, degeneracy: float, rng: np.random.Generator) -> Matrix:
+    """A point of the cone and an orthogonal one of its dual, by Moreau's decomposition."""
+    point = rng.standard_normal(cone.size)
+    point[0] *= np.sqrt(cone.size)
+    inside = cone.proximal(point)
+    return np.array([inside, inside - point]) * (rng.random((2, 1)) >= degeneracy)
+
+
+def _scales(cones: list[Cone], rng: np.random.Generator) -> Vector:
+    groups = np.concatenate([cone.groups(cone.size) for cone in cones])
+    return np.repeat(10 ** rng.uniform(-4, 4, len(groups)), groups)
+
+
+def _with_balls(draft: _Draft, gap: float, rng: np.random.Generator) -> ConeProgram:
+    """Confine x to two unit balls that are `gap` apart beside the planted solution."""
+    program, size = draft.program(), len(draft.x)
+    axis = rng.standard_normal(size)
+    axis *= (1 + gap / 2) / np.linalg.norm(axis)
+    ball = np.vstack([np.zeros(size), np.eye(size)])
+    A = np.vstack([draft.A, ball, ball])
+    b = np.concatenate([program.b, [-1], draft.x + axis, [-1], draft.x - axis])
+    row_cones = draft.row_cones + [SecondOrderCone(size + 1)] * 2
+    return ConeProgram(rng.standard_normal(size), A, b, draft.cones, row_cones=row_cones)
+
+
+def _infeasible(draft: _Draft, rng: np.random.Generator) -> ConeProgram:
+    """Bend A so that Aᵀy + s = 0, and move b so that bᵀy > 0."""
+    if not draft.y.any():
+        return _infeasible(_draft(rng, 0.0), rng)
+    y = draft.y / (draft.y @ draft.y)
+    s = draft.s + 0.1 * _interior(draft.cones)
+    draft.A -= np.outer(y, draft.A.T @ draft.y + s)
+    draft.A[np.abs(draft.A) < 1e-13] = 0.0
+    program = draft.program()
+    return program.replace(b=program.b + (1 - program.b @ draft.y) * y)
+
+
+def _unbounded(draft: _Draft, rng: np.random.Generator) -> ConeProgram:
+    """Bend A so that a ray stays in the cones, and tilt c down it."""
+    ray = np.concatenate([_pair(cone, 0.0, rng)[0] for cone in draft.cones])
+    if not ray.any():
+        return _unbounded(_draft(rng, 0.0), rng)
+    dual = ray / (ray @ ray)
+    draft.A += np.outer(0.1 * _interior(draft.row_cones) - draft.A @ ray, dual)
+    draft.A[np.abs(draft.A) < 1e-13] = 0.0
+    program = draft.program()
+    return program.replace(c=program.c - (1 + program.c @ ray) * dual)
+
+
+def _interior(cones: list[Cone]) -> Vector:
+    """A point inside each self-dual cone, and zero in the others."""
+    heads = {SecondOrderCone: 1, RotatedCone: 2, FreeCone: 0, ZeroCone: 0}
+    parts = [np.arange(cone.size) < heads.get(type(cone), cone.size) for cone in cones]
+    return np.concatenate(parts).astype(float)
+
+
+def inequality_form(problem: ConeProgram) -> tuple[Any, Vector, list[Cone]]:
+    """G, h and cones with h − G x in the cones, none of them free or rotated."""
+    rows, columns = problem.shape
+    stacked = scipy.sparse.vstack([problem.A, scipy.sparse.eye_array(columns)], format="csr")
+    cones, size = [*problem.row_cones, *problem.cones], rows + columns
+    sizes = [cone.size for cone in cones]
+    heads = (np.cumsum(sizes) - sizes)[[isinstance(cone, RotatedCone) for cone in cones]]
+    diagonal, beside = np.ones(size), np.zeros(size - 1)
+    diagonal[heads], diagonal[heads + 1], beside[heads] = 0.5**0.5, -(0.5**0.5), 0.5**0.5
+    turn = scipy.sparse.diags_array([beside, diagonal, beside], offsets=[-1, 0, 1], format="csr")
+    turn = turn[np.repeat([not isinstance(cone, FreeCone) for cone in cones], sizes)]
+    plain = [
+        SecondOrderCone(cone.size) if isinstance(cone, RotatedCone) else cone
+        for cone in cones
+        if not isinstance(cone, FreeCone)
+    ]
+    return -(turn @ stacked).tocsc(), -turn @ np.append(problem.b, np.zeros(columns)), plain
+
+
+def reference(problem: ConeProgram) -> tuple[str, float]:
+    """Clarabel's status and objective. The status is "unknown" if it is not sure."""
+    import clarabel
+
+    G, h, cones = inequality_form(problem)
+    families = {
+        ZeroCone: clarabel.ZeroConeT,
+        NonnegativeCone: clarabel.NonnegativeConeT,
+        SecondOrderCone: clarabel.SecondOrderConeT,
+    }
+    theirs = [
+        clarabel.PSDTriangleConeT(cone.order)
+        if isinstance(cone, SemidefiniteCone)
+        else families[type(cone)](cone.size)
+        for cone in cones
+    ]
+    size, sense = len(problem.c), problem.sense
+    P = scipy.sparse.csc_array((size, size) if problem.P is None else sense * problem.P)
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.max_threads = False, 1
+    upper = scipy.sparse.triu(P, format="csc")
+    answer = clarabel.DefaultSolver(upper, sense * problem.c, G, h, theirs, settings).solve()
+    return {
+        "Solved": ("optimal", sense * answer.obj_val + problem.offset),
+        "PrimalInfeasible": ("infeasible", sense * np.inf),
+        "DualInfeasible": ("unbounded", -sense * np.inf),
+    }.get(str(answer.status), ("unknown", np.nan))
