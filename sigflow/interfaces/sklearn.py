@@ -1,6 +1,7 @@
 """scikit-learn estimators, with the objectives and parameter names of their namesakes.
 
 Each also takes `tol`, `max_iter` (equivalent iterations), `method` and `workers`, as `solve` does.
+The default `tol` is tight, so that weighting a sample and repeating it give the same fit.
 """
 
 import warnings
@@ -70,7 +71,7 @@ class Lasso(RegressorMixin, _LinearModel):
         alpha: float = 1.0,
         *,
         fit_intercept: bool = True,
-        tol: float = 1e-8,
+        tol: float = 1e-10,
         max_iter: int | None = None,
         method: Any = "auto",
         workers: int | None = None,
@@ -101,7 +102,7 @@ class _Classifier(ClassifierMixin, _LinearModel):
         *,
         l1_ratio: float = 0.0,
         fit_intercept: bool = True,
-        tol: float = 1e-8,
+        tol: float = 1e-10,
         max_iter: int | None = None,
         method: Any = "auto",
         workers: int | None = None,
