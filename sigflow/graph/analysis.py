@@ -12,7 +12,7 @@ from sigflow._output import printable
 from sigflow.graph import checks
 from sigflow.graph.blocks import Anchor, Delay, Homotopy
 from sigflow.graph.blocks.base import Bound
-from sigflow.graph.elimination import eliminate, stack_rows
+from sigflow.graph.elimination import eliminate, sources_of, stack_rows
 from sigflow.graph.gains import Gains, block_bound
 from sigflow.graph.passes.nesting import flatten
 from sigflow.graph.passes.resolution import resolve
@@ -133,10 +133,7 @@ def _judge_linear(wiring: Wiring, sizes: checks.SignalSizes, loop: Gains) -> _Fi
         and all(each.is_affine and each.dense_entries() <= wiring.dense_limit for each in blocks)
     ):
         return None
-    entering = (signal for name in others for signal in wiring.inputs_of(name))
-    sources = list(
-        dict.fromkeys([*states, *(each for each in entering if each.block not in others)])
-    )
+    sources = list(dict.fromkeys(states + sources_of(wiring, others)))
     forms = eliminate(wiring, sizes, others, sources)
     rows = [forms[wiring.inputs_of(name)[0]] for name in loop.delays]
     T = scipy.sparse.csr_array(

@@ -40,15 +40,31 @@ def eliminate(
     loop = stack_rows(wiring, [closing[each] for each in tears], algebra.width)
     solution = algebra.solve(loop.matrix[:, known:], AffineMap(loop.matrix[:, :known], loop.offset))
     if solution is None:
-        (group, *_) = (each for each in wiring.loops(names) if tears[0].block in each)
-        raise InputError(
-            f"the delay-free loop {checks.describe_cycle(wiring, group, tears[0].block)} is "
-            "singular: its equations have no solution, or many; put a Delay on it"
-        )
+        raise _singular(wiring, sizes, names, tears[0])
     # One at a time, so that a large matrix is freed as its successor is made.
     return {
         signal: algebra.substitute(forms.pop(signal), known, solution) for signal in list(forms)
     }
+
+
+def sources_of(wiring: Wiring, names: Sequence[str]) -> list[Port]:
+    """The signals that enter a set of blocks from outside."""
+    entering = (signal for name in names for signal in wiring.inputs_of(name))
+    return list(dict.fromkeys(signal for signal in entering if signal.block not in names))
+
+
+def _singular(
+    wiring: Wiring, sizes: checks.SignalSizes, names: Sequence[str], tear: Port
+) -> InputError:
+    loops = wiring.loops(names)
+    if len(loops) > 1:
+        for loop in loops:  # the one at fault raises the error itself
+            eliminate(wiring, sizes, loop, sources_of(wiring, loop))
+    loop = next(each for each in loops if tear.block in each)
+    return InputError(
+        f"the delay-free loop {checks.describe_cycle(wiring, loop, tear.block)} is singular: "
+        "its equations have no solution, or many; put a Delay on it"
+    )
 
 
 def _tear(

@@ -58,27 +58,40 @@ def simulate(
     with blas_threads(1):  # the bits of a factorisation depend on BLAS's threads
         circuit = Circuit(wiring, iterations)
         stride = every if circuit.probes else max(iterations, 1)
-        stops = np.append(np.arange(0, iterations, stride), iterations)
-        return _Trials(circuit, stops, trials, seed, record_limit).run(min(workers, trials))
+        stops, series = _plan_records(circuit, range(0, iterations, stride), trials, record_limit)
+        return _Trials(circuit, stops, series, trials, seed).run(min(workers, trials))
+
+
+def _plan_records(
+    circuit: Circuit, span: range, trials: int, limit: int
+) -> tuple[Integers, dict[str, Series]]:
+    """When the probes record, and an empty series for each."""
+    shapes = {
+        name: (len(span) + 1,) if probe.is_scalar else (len(span) + 1, net.size)
+        for name, (probe, net) in circuit.probes.items()
+    }
+    for name, shape in shapes.items():
+        if math.prod(shape) > limit:
+            raise InputError(
+                f"probe {name!r} would record {math.prod(shape):,} numbers in one trial, and "
+                f"record_limit is {limit:,}; raise that or `every`, or record only a distance or "
+                "an objective"
+            )
+    stops = np.append(np.arange(0, span.stop, span.step), span.stop)
+    return stops, {
+        name: Series(stops, shape, min(trials, limit // max(math.prod(shape), 1)))
+        for name, shape in shapes.items()
+    }
 
 
 class _Trials:
     """Workers run batches of trials, and the caller's thread takes in their records in order."""
 
     def __init__(
-        self, circuit: Circuit, stops: Integers, count: int, seed: int, record_limit: int
+        self, circuit: Circuit, stops: Integers, series: dict[str, Series], count: int, seed: int
     ) -> None:
-        self._circuit, self._stops, self._count, self._seed = circuit, stops, count, seed
-        self._series: dict[str, Series] = {}
-        for name, (probe, net) in circuit.probes.items():
-            shape = (len(stops),) if probe.is_scalar else (len(stops), net.size)
-            if (entries := math.prod(shape)) > record_limit:
-                raise InputError(
-                    f"probe {name!r} would record {entries:,} numbers in one trial, and "
-                    f"record_limit is {record_limit:,}; raise that or `every`, or record only a "
-                    "distance or an objective"
-                )
-            self._series[name] = Series(stops, shape, min(count, record_limit // max(entries, 1)))
+        self._circuit, self._stops, self._series = circuit, stops, series
+        self._count, self._seed = count, seed
         self._x = np.empty((count, circuit.solution.size))
         self._held = [np.empty((count, each.output.size)) for each in circuit.delays]
         self._watched = [net for _, net in circuit.probes.values()]
@@ -120,6 +133,9 @@ class _Trials:
         try:
             with np.errstate(over="ignore", invalid="ignore"):
                 return [self._run_trial(machine, trial) for trial in trials if not self._halt[0]]
+        except BaseException:
+            self._halt[0] = 1  # an earlier batch must end too, before this one is looked at
+            raise
         finally:
             self._idle.put(machine)
 

@@ -60,10 +60,8 @@ class Memoryless(Block):
         return None if self.is_affine else PASSIVE
 
     def emit(self, circuit: "Circuit", nets: Sequence["Net"], sizes: Sequence[int]) -> list["Net"]:
-        z = circuit.prox(self.function.sized(sizes[0]), nets[0], self.step)
-        if (self.prox_gain, self.direct_gain) == (1, 0):
-            return [z]
-        return [circuit.mix(self.prox_gain, z, self.direct_gain, nets[0])]
+        function = self.function.sized(sizes[0])
+        return [circuit.respond(function, self.step, self.prox_gain, self.direct_gain, nets[0])]
 
 
 class Reflection(Memoryless):

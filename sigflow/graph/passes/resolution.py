@@ -4,14 +4,17 @@ from sigflow.graph import checks
 from sigflow.graph.blocks import Block, Constant, Gain, Input, Join, Scattering, Split, Sum
 from sigflow.graph.blocks.base import AffineMap
 from sigflow.graph.blocks.linear import Affine
-from sigflow.graph.elimination import eliminate
+from sigflow.graph.elimination import eliminate, sources_of
 from sigflow.graph.passes.nesting import flatten, substitute
 from sigflow.graph.readings import solution_reading
 from sigflow.graph.wiring import Port, Wiring
 
 
-def resolve(wiring: Wiring) -> Wiring:
-    """A flat graph with the same signals, in which no loop is made of affine blocks alone."""
+def resolve(wiring: Wiring, *, separate_offsets: bool = True) -> Wiring:
+    """A flat graph with the same signals, in which no loop is made of affine blocks alone.
+
+    With `separate_offsets`, a signal that goes round a larger loop has its e added in a sum.
+    """
     wiring = flatten(wiring).copy()
     checks.check_wires(wiring)
     wiring.solution = solution_reading(wiring)  # while the blocks that tell it are still there
@@ -24,17 +27,17 @@ def resolve(wiring: Wiring) -> Wiring:
             _write_in_stages(wiring, name, block)
     sizes = checks.infer_sizes(wiring)
     for loop in wiring.loops(name for name, block in wiring.blocks.items() if block.is_affine):
-        _replace_loop(wiring, sizes, loop)
+        _replace_loop(wiring, sizes, loop, separate_offsets)
     return wiring
 
 
-def _replace_loop(wiring: Wiring, sizes: checks.SignalSizes, loop: list[str]) -> None:
+def _replace_loop(
+    wiring: Wiring, sizes: checks.SignalSizes, loop: list[str], separate_offsets: bool
+) -> None:
     """Put one block G′ in a loop's place, with an output for every signal that the loop had."""
-    entering = (signal for name in loop for signal in wiring.inputs_of(name))
-    sources = list(dict.fromkeys(signal for signal in entering if signal.block not in loop))
+    sources = sources_of(wiring, loop)
     forms = eliminate(wiring, sizes, loop, sources)
     signals = [signal for name in loop for signal in wiring.outputs_of(name)]
-    # The signals that go round a larger loop have their offset e added in a sum of its own.
     circling = next(set(each) for each in wiring.loops(wiring.blocks) if loop[0] in each)
     leaving = {
         source: target.block
@@ -42,7 +45,7 @@ def _replace_loop(wiring: Wiring, sizes: checks.SignalSizes, loop: list[str]) ->
         for source, target in wiring.wires_from(name)
         if target.block in circling and target.block not in loop
     }
-    summed = {each for each in leaving if forms[each].offset.any()}
+    summed = {each for each in leaving if separate_offsets and forms[each].offset.any()}
 
     inputs = _port_names(sources)
     outputs = _port_names(sorted(signals, key=lambda each: each not in leaving))

@@ -58,7 +58,7 @@ class Circuit:
         self.operations: list[Operation] = []
         self.constants: dict[Net, Vector] = {}
         self._net_count = 0
-        self._wiring = resolve(flat)
+        self._wiring = resolve(flat, separate_offsets=False)
         self._nets: dict[Port, Net] = {}
         self.delays = self._emit_blocks()
         self.solution = self.join([self._mean(run) for run in solution_reading(self._wiring)])
@@ -156,8 +156,12 @@ class Circuit:
 
         return self._add(make, u.size, u, v)
 
-    def prox(self, function: Nonlinearity, u: Net, step: float) -> Net:
-        return self._add(lambda _, u, out: steps.Function(function, step, u, out), u.size, u)
+    def respond(self, function: Nonlinearity, step: float, a: float, b: float, u: Net) -> Net:
+        """a prox(u) + b u."""
+        fields = {"steps": np.full(u.size, step), "a": a, "b": b}
+        return self._add(
+            lambda _, u, out: steps.Function(function, u=u, out=out, **fields), u.size, u
+        )
 
     def call(self, fresh: Callable[[], Callable[[Vector, Vector], None]], u: Net, size: int) -> Net:
         """What the kernel `apply(u, out)` writes. Each trial takes its kernel from `fresh`."""

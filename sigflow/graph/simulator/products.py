@@ -55,6 +55,7 @@ class DenseProduct(Step):
     # The product at the last refresh, and the change since: small increments then lose no digits.
     base: Vector
     change: Vector
+    backwards: bool
     out: Signal
 
     def __init__(self, columns: Matrix, offset: Vector, u: Signal, out: Signal) -> None:
@@ -68,8 +69,10 @@ class DenseProduct(Step):
         if self.moves.find(whole):
             for i in range(len(out)):
                 base[i], change[i] = offset[i], 0.0
+            self.backwards = False
             self._add_columns(base)
         elif self.moves.count > 0:
+            self.backwards = not self.backwards  # begin among the columns that are still in cache
             self._add_columns(change)
         else:
             self.out.count = 0
@@ -79,24 +82,15 @@ class DenseProduct(Step):
     @kernel
     def _add_columns(self, total: Vector) -> None:
         """Four columns at a time, so that the total is loaded and stored a quarter as often."""
-        columns, at, by, count = (
-            self.columns,
-            self.moves.entries,
-            self.moves.amounts,
-            self.moves.count,
-        )
-        for k in range(0, count - 3, 4):
-            u0, u1, u2, u3 = (
-                columns[at[k]],
-                columns[at[k + 1]],
-                columns[at[k + 2]],
-                columns[at[k + 3]],
-            )
+        M, at, by, count = self.columns, self.moves.entries, self.moves.amounts, self.moves.count
+        for group in range(count // 4):
+            k = 4 * (count // 4 - 1 - group if self.backwards else group)
+            u0, u1, u2, u3 = M[at[k]], M[at[k + 1]], M[at[k + 2]], M[at[k + 3]]
             a0, a1, a2, a3 = by[k], by[k + 1], by[k + 2], by[k + 3]
             for i in range(len(total)):
                 total[i] += a0 * u0[i] + a1 * u1[i] + a2 * u2[i] + a3 * u3[i]
         for k in range(count - count % 4, count):
-            u0, a0 = columns[at[k]], by[k]
+            u0, a0 = M[at[k]], by[k]
             for i in range(len(total)):
                 total[i] += a0 * u0[i]
 

@@ -143,19 +143,20 @@ class Blend(Step):
 
 
 class Function(Step):
-    """out = prox(u). A separable function is evaluated only where u changed."""
+    """out = a prox(u) + b u. A separable function is evaluated only where u changed."""
 
     prox: Callable[[Vector, Vector, Vector], None]
     prox_at: Callable[[int, float, float], float]
     separable: bool
     steps: Vector
+    a: float
+    b: float
     u: Signal
     out: Signal
 
-    def __init__(self, function: Any, step: float, u: Signal, out: Signal) -> None:
+    def __init__(self, function: Any, **fields: Any) -> None:
+        super().__init__(prox=function.prox, separable=function.separable, **fields)
         self._function: Nonlinearity = function
-        self.steps, self.u, self.out = np.full(len(u.values), step), u, out
-        self.prox, self.separable = function.prox, function.separable
         if self.separable:
             self.prox_at = function.prox_at
 
@@ -165,14 +166,17 @@ class Function(Step):
 
     @kernel
     def run(self, whole: bool) -> None:
-        u, out, count = self.u.values, self.out.values, self.u.count
+        a, b, u, out, count = self.a, self.b, self.u.values, self.out.values, self.u.count
         if whole or self.u.is_all_new() or (count > 0 and not self.separable):
             self.prox(u, self.steps, out)
+            for i in range(len(out)):
+                out[i] = a * out[i] + (b * u[i] if b else 0.0)
             self.out.count = len(out)
             return
         for k in range(count):
             entry = self.out.changed[k] = self.u.changed[k]
-            out[entry] = self.prox_at(entry, u[entry], self.steps[entry])
+            z = self.prox_at(entry, u[entry], self.steps[entry])
+            out[entry] = a * z + (b * u[entry] if b else 0.0)
         self.out.count = count
 
 

@@ -1,0 +1,75 @@
+"""The simulator against one BLAS `gemv` of G′, and on two cores against one."""
+
+import functools
+
+import numpy as np
+
+import sigflow as sf
+from benchmarks.tables import Target, best_time, print_table, print_targets
+from sigflow.graph.reduction import reduce_loop
+from sigflow.linalg.threads import blas_threads, core_count
+
+RATES = (0.2, 0.4, 0.6, 0.8)
+ITERATIONS = {512: 5000, 4000: 100}  # about half a second or less each
+
+
+def loop_of_size(size: int) -> sf.Graph:
+    """Basis pursuit with no sparse answer. It converges so slowly that every firing costs."""
+    rng = np.random.default_rng(0)
+    problem = sf.models.basis_pursuit(rng.standard_normal((200, size)), rng.standard_normal(200))
+    return sf.synthesize(problem, p=0.5).resolve()
+
+
+def gemv_seconds(graph: sf.Graph, repeats: int) -> float:
+    """On one thread, in the better of the two memory orders."""
+    matrix = np.asarray(reduce_loop(graph).matrix)
+    c, d = np.ones(len(matrix)), np.empty(len(matrix))
+
+    def products(stored: np.ndarray) -> None:
+        for _ in range(repeats):
+            np.dot(stored, c, out=d)
+
+    with blas_threads(1):
+        layouts = np.ascontiguousarray(matrix), np.asfortranarray(matrix)
+        return min(best_time(functools.partial(products, each)) for each in layouts) / repeats
+
+
+def running_seconds(graph: sf.Graph, iterations: int, trials: int = 1, workers: int = 1) -> float:
+    """The time of a simulation, less that of setting it up."""
+    run = functools.partial(sf.simulate, graph, trials=trials, workers=workers)
+    set_up = best_time(functools.partial(run, iterations=0))
+    return best_time(functools.partial(run, iterations=iterations)) - set_up
+
+
+def main() -> None:
+    rows, targets = [], []
+    graphs = {size: loop_of_size(size) for size in ITERATIONS}
+    for size, iterations in ITERATIONS.items():
+        gemv, ratios = gemv_seconds(graphs[size], iterations), []
+        for p in RATES:
+            graph = graphs[size].with_delays("after_m", p=p)
+            seconds = running_seconds(graph, iterations) / iterations
+            ratios.append(seconds / gemv)
+            rows.append((size, p, 1e6 * seconds, 1e6 * gemv, ratios[-1]))
+        work = f"Equivalent iteration over `gemv`, size {size:,}"
+        targets.append(Target(work, max(ratios), at_most=1.25, note="the worst p"))
+    print_table("One equivalent iteration", ["Size", "p", "µs", "`gemv`, µs", "Ratio"], rows)
+
+    runs = []
+    probed = graphs[512].copy().probe("distance", distance_to=0.0)
+    probed.probe("objective", objective=sf.nonlinearities.Abs())
+    for name, graph, iterations, trials in (
+        ("size 512", graphs[512], 300, 100),
+        ("size 512, two probes", probed, 300, 100),
+        ("size 4,000", graphs[4000], 40, 4),
+    ):
+        one, two = (running_seconds(graph, iterations, trials, workers) for workers in (1, 2))
+        speed_up = one / two if core_count() > 1 else np.nan
+        runs.append((name, trials, iterations, one, two))
+        targets.append(Target(f"Two cores over one, {name}", speed_up, at_least=1.8))
+    print_table("Trials", ["Graph", "Trials", "Iterations", "One core, s", "Two cores, s"], runs)
+    print_targets(targets)
+
+
+if __name__ == "__main__":
+    main()
