@@ -3,10 +3,16 @@
 look up dₖ and cₖ,     δ = m(dₖ) − cₖ,     d ← d + η δ G′[:, k],     cₖ ← cₖ + η δ
 """
 
+from typing import Any, Protocol
+
 import numpy as np
 
 from sigflow._jit import Vector, kernel
+from sigflow.nonlinearities.base import Nonlinearity
+from sigflow.operators.ports.coupling import ExplicitCoupling
+from sigflow.operators.ports.response import Response
 from sigflow.operators.ports.tuned import PortOperator, TunedPorts
+from sigflow.operators.restarted import Reading
 from sigflow.problems.async_form import AsyncForm
 
 
@@ -39,8 +45,8 @@ class AssociativeArray(PortOperator):
 class TunedArray(AssociativeArray, TunedPorts):
     """The array of a form's graph. G stays in factored form, so that it can be retuned."""
 
-    def __init__(self, form: AsyncForm, plain: bool = False) -> None:
-        super().__init__(form, reach=1.0, plain=plain)
+    def __init__(self, form: AsyncForm) -> None:
+        super().__init__(form, reach=1.0, plain=False)
         self._restart(*np.zeros((2, len(self.state))))
 
     def _waves(self) -> tuple[Vector, Vector, Vector, Vector]:
@@ -49,3 +55,47 @@ class TunedArray(AssociativeArray, TunedPorts):
 
     def _send(self, d: Vector) -> None:
         self.state[:] = self.m.of(d)
+
+
+class Loop(Protocol):
+    """d = matrix @ c + offset, and c = prox_gain · prox(d, step) + direct_gain · d."""
+
+    matrix: Any
+    offset: Vector
+    function: Nonlinearity
+    step: Vector
+    prox_gain: Vector
+    direct_gain: Vector
+
+    def solution(self, c: Vector) -> Vector: ...
+
+    def duals(self, c: Vector) -> Vector: ...
+
+    def start(self, x: Vector, y: Vector) -> Vector: ...
+
+
+class StoredArray(AssociativeArray):
+    """The array of any graph, with G′ and d stored, and the gains as they were wired."""
+
+    def __init__(self, loop: Loop, plain: bool = False) -> None:
+        size = len(loop.offset)
+        super().__init__(size, reach=1.0, plain=plain)
+        m = Response(loop.function, size)
+        m.step, m.prox_gain, m.direct_gain = loop.step, loop.prox_gain, loop.direct_gain
+        self._loop = loop
+        self._connect(ExplicitCoupling(loop.matrix, loop.offset), m)
+        self._restart_at(np.zeros(size))
+
+    def start_from(self, x: Vector, y: Vector) -> None:
+        self._restart_at(self._loop.start(x, y))
+
+    def _restart_at(self, c: Vector) -> None:
+        self._restart(np.append(self._loop.solution(c), c), -self._loop.duals(c))
+
+    def _read(self) -> Reading:
+        c = self.m.of(self.incident())
+        x, y = self._loop.solution(c), self._loop.duals(c)
+        return Reading(x, y, np.append(x, c), -y, float(np.linalg.norm(c - self.state)))
+
+    def _place(self, primal: Vector, dual: Vector) -> None:
+        self.state[:] = primal[len(primal) - len(self.state) :]

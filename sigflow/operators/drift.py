@@ -23,13 +23,15 @@ class DriftWatch:
     """Compares each check with the one at half its epoch.
 
     Attributes:
-        possible: The error has stalled or the iterate has grown, so directions are worth a test.
-        likely: Both, and the run is past its start.
+        possible: Directions are worth their test, which costs passes over the matrix. That is
+            at every check if the error has stalled and the iterate has grown, and at every
+            third if just one of them has.
+        likely: Both have, and the run is past its start.
     """
 
     def __init__(self) -> None:
         self._marks: deque[_Mark] = deque()
-        self.possible, self.likely = True, False
+        self._checks, self.possible, self.likely = 0, False, False
 
     def note(self, epoch: int, primal: Vector, dual: Vector, error: float) -> None:
         marks = self._marks
@@ -43,5 +45,6 @@ class DriftWatch:
         grown = (
             now.primal_size > _GROWTH * then.primal_size or now.dual_size > _GROWTH * then.dual_size
         )
-        self.possible = stalled or grown
+        self._checks += 1
+        self.possible = (stalled and grown) or ((stalled or grown) and self._checks % 3 == 0)
         self.likely = stalled and grown and epoch >= _SETTLING_EPOCHS

@@ -110,7 +110,7 @@ class LargeConeDouglasRachford(DouglasRachford):
             first, last = max(start, self.heads[cone] + 1), min(stop, self.ends[cone])
             if first < last:
                 lane, moves = self.tails.lanes[worker][cone * (rank + 1) :], change[first - start :]
-                add_rows(self.basis.product.columns[first:last], moves, lane[:rank])
+                add_rows(self.basis.product.columns[first:last], moves, lane[:rank], 0)
                 for k in range(first, last):
                     move = moves[k - first]
                     lane[rank] += move * (2 * (self.state[k] - self.centre[k]) + move)
@@ -119,7 +119,6 @@ class LargeConeDouglasRachford(DouglasRachford):
 
     def prepare(self, plan: Plan) -> None:
         super().prepare(plan)
-        self.tails.prepare(plan)
         self.totals = np.zeros((plan.workers, self._rank))
 
     def refresh(self) -> None:
@@ -128,7 +127,7 @@ class LargeConeDouglasRachford(DouglasRachford):
         sums = np.zeros((len(self.heads), self._rank + 1))
         for row, head, end in zip(sums, self.heads, self.ends, strict=True):
             tail = (self.state - self.centre)[head + 1 : end]
-            add_rows(self._block.product.columns[head + 1 : end], tail, row[:-1])
+            add_rows(self._block.product.columns[head + 1 : end], tail, row[:-1], 0)
             row[-1] = np.square(tail).sum()
         self.tails.assign(sums.ravel())
 

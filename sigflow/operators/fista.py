@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from sigflow._jit import Vector, kernel
+from sigflow.operators.base import Estimate
 from sigflow.operators.coordinates import Plan
 from sigflow.operators.paced import PacedOperator
 from sigflow.operators.projected_gradient import GradientProjection
@@ -53,7 +54,6 @@ class Fista(GradientProjection):
         self.residual.add(start, stop, change, worker)
 
     def prepare(self, plan: Plan) -> None:
-        self.residual.prepare(plan)
         exact = plan.synchronous or (len(plan.starts) == 2 and plan.overlap == 1)
         self._capped = not (exact or self._plain)
         self.most_momentum = _SAFE_MOMENTUM if self._capped else 1.0
@@ -61,11 +61,13 @@ class Fista(GradientProjection):
     def guards_itself(self) -> bool:
         return True
 
+    def estimate(self) -> Estimate:
+        limit = _BLOW_UP * self._misfit(self._path[-1]) + 1e-12
+        if not (self._plain or self._misfit(self.state) <= limit):
+            self._fall_back()  # before the check, which would take an overflow for the end
+        return super().estimate()
+
     def refresh(self) -> None:
-        if not self._plain:
-            before = self._misfit(self._path[-1])
-            if not self._misfit(self.state) <= _BLOW_UP * before + 1e-12:
-                self._fall_back()  # here, lest an overflow reach the check
         self.residual.refresh(self.state + self.ahead, -self._target)
 
     def start_from(self, x: Vector, y: Vector) -> None:
@@ -78,7 +80,6 @@ class Fista(GradientProjection):
             return
         if self._misfit(self.state) > self._misfit(self._path[-1]):
             self._fall_back()
-            self.refresh()
         elif self._capped:
             self.most_momentum = 1 - 0.8 * (1 - self.most_momentum)
         self._path = [self.state.copy()]
@@ -90,6 +91,7 @@ class Fista(GradientProjection):
         """Restart from the last check's point, with no momentum."""
         self.state[:] = self._path[-1]
         self.ahead[:] = self.ages[:] = 0.0
+        self.refresh()
         self._restarts += 1
         if self._capped:
             self.most_momentum = max(0.0, 1 - 4 * (1 - self.most_momentum))

@@ -4,7 +4,7 @@ from sigflow.operators.coordinates import CoordinateOperator
 from sigflow.problems.base import Assessment
 
 # In multiply-adds.
-_BLOCK_WORK = 64_000  # enough to outweigh summing the lanes, and small enough to stay in cache
+_BLOCK_WORK = 250_000  # enough to outweigh summing the lanes, and small enough to stay in cache
 _THREAD_WORK = 200_000  # an epoch below this is over before a second thread is of use
 _CHECK_WORK = 1_000_000  # what the interpreter adds to a check
 _COORDINATE_WORK = 30

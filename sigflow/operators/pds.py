@@ -110,7 +110,6 @@ class PrimalDual(RestartedOperator):
 
     def prepare(self, plan: Plan) -> None:
         super().prepare(plan)
-        self.Ax.prepare(plan)
         self.reflected = np.zeros((plan.workers, len(self.lower)))
 
     def preferred_relaxation(self) -> float:

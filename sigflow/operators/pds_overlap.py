@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from sigflow._jit import Integers, Vector, kernel
-from sigflow.operators.coordinates import Plan
 from sigflow.operators.pds import PrimalDual
 from sigflow.operators.restarted import Reading
 from sigflow.operators.shared import SharedVector
@@ -89,10 +88,6 @@ class OverlappingPrimalDual(PrimalDual):
         duals: Any = self.drift.size if self.Ax.dense else np.diff(self.Ax.starts[starts])
         sizes: Integers = super().change_sizes(starts) + duals
         return sizes
-
-    def prepare(self, plan: Plan) -> None:
-        super().prepare(plan)
-        self.drift.prepare(plan)
 
     def restore(self, saved: Any) -> None:
         self.drift.assign(0.0)

@@ -67,7 +67,6 @@ class GradientProjection(PacedOperator):
             self.state[i] += change[i - start]
 
     def prepare(self, plan: Plan) -> None:
-        self.residual.prepare(plan)
         if not self._plain:  # k columns of length 1 have a curvature of at most k
             together = plan.overlap * int(np.diff(plan.starts).max())
             self.steps = self._units**2 / min(self._curvature, together)

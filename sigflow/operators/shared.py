@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from sigflow._jit import Indices, Matrix, Record, Vector, kernel
+from sigflow._jit import Indices, Integers, Matrix, Record, Vector, kernel
 from sigflow._jit.atomics import atomic_add
 from sigflow.linalg.maps import as_indices
 from sigflow.operators.coordinates import Plan
@@ -86,8 +86,9 @@ class CachedProduct(Record):
     """Keeps A x + offset in step with x, at the cost of one column for each changed coordinate.
 
     A is dense or sparse. It is held by columns, so a matrix in Fortran or CSC order is shared
-    and any other is copied. Call `prepare` and `refresh` from the operator's methods of those
-    names, `add` from its `increment`, and `entry` or `dots` from its `compute`.
+    and any other is copied. Keep it in a field of the operator, where the runtime finds and
+    prepares it. Call `refresh` from the operator's `refresh`, `add` from its `increment`, and
+    `entry` or `dots` from its `compute`.
 
     >>> product = CachedProduct(np.array([[1.0, 2.0], [0.0, 1.0]]))
     >>> product.refresh(np.array([1.0, 0.0]), offset=-1.0)
@@ -99,6 +100,7 @@ class CachedProduct(Record):
     total: SharedVector
     dense: bool
     columns: Matrix  # a row for each column of a dense A
+    leading: Integers  # how many zeros each of those is known to begin with
     starts: Indices  # with the next two, a sparse A in CSC form
     indices: Indices
     values: Vector
@@ -106,10 +108,7 @@ class CachedProduct(Record):
     def __init__(self, A: Any) -> None:
         self.dense = not scipy.sparse.issparse(A)
         self.total = SharedVector(A.shape[0], scattered=not self.dense)
-        self.set_matrix(A)
-
-    def set_matrix(self, A: Any) -> None:
-        """Take another matrix of the same shape and kind. `refresh` must follow."""
+        self.leading = np.zeros(A.shape[1] if self.dense else 0, np.int64)
         self.columns = np.ascontiguousarray(A.T if self.dense else np.zeros((0, 0)), np.float64)
         if self.dense:
             self.starts = self.indices = np.zeros(0, np.uint32)
@@ -141,7 +140,7 @@ class CachedProduct(Record):
         """Account for x[start:stop] += change."""
         if self.dense:
             lane = self.total.lanes[worker][: self.total.size]
-            add_rows(self.columns[start:stop], change, lane)
+            add_rows(self.columns[start:stop], change, lane, self._zeros(start, stop))
             return
         atomic = self.total.atomic
         lane = self.total.lanes[0 if atomic else worker]
@@ -171,7 +170,7 @@ class CachedProduct(Record):
     def dots_with(self, start: int, stop: int, vector: Vector, out: Vector) -> None:
         """out[: stop − start] = (Aᵀ vector)[start:stop]."""
         if self.dense:
-            _dot_rows(self.columns[start:stop], vector, out)
+            _dot_rows(self.columns[start:stop], vector, out, self._zeros(start, stop))
             return
         for j in range(start, stop):
             total = 0.0
@@ -179,15 +178,22 @@ class CachedProduct(Record):
                 total += self.values[entry] * vector[self.indices[entry]]
             out[j - start] = total
 
+    @kernel
+    def _zeros(self, start: int, stop: int) -> int:
+        zeros = self.total.size
+        for j in range(start, stop):
+            zeros = min(zeros, self.leading[j])
+        return zeros
+
 
 # Four rows at a time: the vector is then read once for four, and memory serves four streams.
 
 
 @kernel
-def _dot_rows(rows: Matrix, vector: Vector, out: Vector) -> None:
-    fours = len(rows) - len(rows) % 4
+def _dot_rows(rows: Matrix, vector: Vector, out: Vector, skip: int) -> None:
+    fours, vector = len(rows) - len(rows) % 4, vector[skip:]
     for k in range(0, fours, 4):
-        a, b, c, d = rows[k], rows[k + 1], rows[k + 2], rows[k + 3]
+        a, b, c, d = rows[k][skip:], rows[k + 1][skip:], rows[k + 2][skip:], rows[k + 3][skip:]
         with_a = with_b = with_c = with_d = 0.0
         for i in range(len(a)):
             with_a += a[i] * vector[i]
@@ -196,23 +202,24 @@ def _dot_rows(rows: Matrix, vector: Vector, out: Vector) -> None:
             with_d += d[i] * vector[i]
         out[k], out[k + 1], out[k + 2], out[k + 3] = with_a, with_b, with_c, with_d
     for k in range(fours, len(rows)):
-        a, with_a = rows[k], 0.0
+        a, with_a = rows[k][skip:], 0.0
         for i in range(len(a)):
             with_a += a[i] * vector[i]
         out[k] = with_a
 
 
 @kernel
-def add_rows(rows: Matrix, factors: Vector, out: Vector) -> None:
-    fours = len(rows) - len(rows) % 4
+def add_rows(rows: Matrix, factors: Vector, out: Vector, skip: int) -> None:
+    """out += factors @ rows, but for the first `skip` entries."""
+    fours, out = len(rows) - len(rows) % 4, out[skip:]
     for k in range(0, fours, 4):
-        a, b, c, d = rows[k], rows[k + 1], rows[k + 2], rows[k + 3]
+        a, b, c, d = rows[k][skip:], rows[k + 1][skip:], rows[k + 2][skip:], rows[k + 3][skip:]
         p, q, r, s = factors[k], factors[k + 1], factors[k + 2], factors[k + 3]
         if p != 0.0 or q != 0.0 or r != 0.0 or s != 0.0:
             for i in range(len(out)):
                 out[i] += p * a[i] + q * b[i] + r * c[i] + s * d[i]
     for k in range(fours, len(rows)):
-        a, p = rows[k], factors[k]
+        a, p = rows[k][skip:], factors[k]
         if p != 0.0:
             for i in range(len(out)):
                 out[i] += p * a[i]

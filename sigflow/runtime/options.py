@@ -47,6 +47,8 @@ class Schedule:
             _refuse_unless("relaxation", self.relaxation, ("adaptive", "safe"), " or a number")
         else:
             self._keep("relaxation", as_number("relaxation", self.relaxation, above=0))
+        require_switch("refresh", self.refresh)
+        require_switch("timeline", self.timeline)
         if self.block_size is not None:
             self._keep("block_size", as_count("block_size", self.block_size, at_least=1))
         self._keep("slowdown", as_number("slowdown", self.slowdown, at_least=1))
@@ -72,3 +74,8 @@ class Schedule:
 def _refuse_unless(name: str, value: object, choices: Sequence[str], more: str = "") -> None:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} {value!r} is unknown; choose from {', '.join(choices)}{more}")
+
+
+def require_switch(name: str, value: object) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {value!r}")

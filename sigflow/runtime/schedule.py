@@ -11,6 +11,7 @@ from sigflow._inputs import InputError
 from sigflow._jit import Integers, Vector
 from sigflow._jit.generator import Generator
 from sigflow.operators.coordinates import CoordinateOperator, Plan
+from sigflow.operators.shared import CachedProduct, SharedVector
 from sigflow.problems.base import Assessment
 from sigflow.runtime import workers as loops
 from sigflow.runtime.base import Runtime
@@ -61,6 +62,9 @@ class CoordinateRuntime(Runtime):
         super().__init__(operator)
         self._options, self._blocks = options, len(starts) - 1
         self._plan = self._make_plan(starts, workers)
+        for part in vars(operator).values():
+            if isinstance(part, CachedProduct | SharedVector):
+                part.prepare(self._plan)
         operator.prepare(self._plan)
         operator.refresh()
         probabilities = self._probabilities()
@@ -109,7 +113,8 @@ class CoordinateRuntime(Runtime):
                 self.operator.refresh()
                 raise
             self._update_seconds += time.perf_counter() - began
-            if self._epoch == self._stretch_end:
+            overflowed = not np.isfinite(sum(worker.misses.sum() for worker in self._workers))
+            if overflowed or self._epoch == self._stretch_end:
                 self._end_stretch()
 
     def adapt(self, assessment: Assessment) -> None:

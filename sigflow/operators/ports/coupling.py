@@ -85,6 +85,9 @@ class BasisCoupling(WeightedCoupling):
         self._B, self._dense = B, DenseProjector(B, P, np.zeros(B.shape[1]), weights)
         self.projector, self.sign = self._dense, -1.0 if self._dense.wide else 1.0
         self.product = CachedProduct(np.empty((len(self._dense.cholesky), len(weights)), order="F"))
+        # The identity's rows of U are triangular.
+        first, rank = B.shape[1] if self._dense.wide else 0, self.product.total.size
+        self.product.leading[first : first + rank] = np.arange(rank)
         self.entries = 2 * self.product.columns.size
         self._fill_basis(weights)
 

@@ -45,7 +45,7 @@ class PortOperator(RestartedOperator):
     def preferred_relaxation(self) -> float:
         if not self.anchored:
             return self.reach * 0.45
-        return self.reach * (1.0 if self._in_step else 0.9)
+        return self.reach * (1.0 if self._in_step else 0.8)
 
 
 class TunedPorts(PortOperator):
@@ -87,9 +87,11 @@ class TunedPorts(PortOperator):
         self._restart(np.concatenate([x, B.times(x)]), np.concatenate([slope, -y]))
 
     def update(self, problem: Problem) -> bool:
-        last = self._read()
-        self._form = problem.async_form()
-        self.m = Response(self._form.ports(), len(self.state))
+        last, form = self._read(), problem.async_form()
+        m = Response(form.ports(), len(self.state))
+        if not np.array_equal(m.boundaries(), self.boundaries()):
+            return False
+        self._form, self.m = form, m
         self._start_afresh()
         self.start_from(last.x, last.y)
         return True

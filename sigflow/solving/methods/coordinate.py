@@ -9,6 +9,7 @@ from sigflow.operators.coordinates import CoordinateOperator
 from sigflow.operators.shared import CachedProduct
 from sigflow.problems.base import Problem
 from sigflow.problems.composite import Composite
+from sigflow.runtime.options import require_switch
 from sigflow.solving.methods.scheduled import CoordinateMethod
 
 __all__ = [
@@ -32,6 +33,10 @@ __all__ = [
 @dataclass(frozen=True, kw_only=True)
 class _Splitting(CoordinateMethod):
     plain: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_switch("plain", self.plain)
 
     def _of_composite(self, problem: Composite) -> CoordinateOperator:
         from sigflow.operators.composite import composite_operator
@@ -148,9 +153,27 @@ class FISTA(_Splitting):
 
 @dataclass(frozen=True, kw_only=True)
 class GraphAsync(_Splitting):
+    """The associative array: look up dₖ and cₖ, and increment by δ = m(dₖ) − cₖ.
+
+    It takes a problem or a graph. The ports of one G block are equilibrated and retuned, with G
+    in factored form. `plain=True` stores G′ and d, and adds δ times a column of G′ to d.
+
+    >>> import sigflow as sf
+    >>> pursuit = sf.models.basis_pursuit([[1, 2, 0], [0, 2, 1]], [2, 2])
+    >>> sf.solve(pursuit, sf.methods.GraphAsync(plain=True)).x.round(3) + 0.0
+    array([0., 1., 0.])
+    """
+
     name = "graph-async"
 
     def operator(self, problem: Problem) -> CoordinateOperator:
-        from sigflow.operators.associative import TunedArray
+        from sigflow.graph.reduction import reduce_loop
+        from sigflow.graph.synthesis import synthesize
+        from sigflow.operators.associative import StoredArray, TunedArray
+        from sigflow.solving.fixed_point import FixedPoint
 
-        return TunedArray(problem.async_form(), self.plain)
+        if isinstance(problem, FixedPoint):
+            return StoredArray(problem.loop, self.plain)
+        if self.plain:
+            return StoredArray(reduce_loop(synthesize(problem, p=1.0)), plain=True)
+        return TunedArray(problem.async_form())
