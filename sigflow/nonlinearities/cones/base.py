@@ -3,6 +3,8 @@
 from abc import abstractmethod
 from collections.abc import Hashable
 
+import numpy as np
+
 from sigflow._inputs import as_count
 from sigflow._jit import Vector, kernel
 from sigflow.nonlinearities.base import Nonlinearity
@@ -34,6 +36,10 @@ class Cone(Nonlinearity):
         """Equal for cones that one `project` serves, whatever their sizes."""
         has_parameters = len(self._numba_type_.fields) > 0
         return id(self) if has_parameters else type(self)
+
+    def interior(self) -> Vector:
+        """A point well inside the cone, or the origin if there is none or none is known."""
+        return np.zeros(self.size)
 
     @abstractmethod
     def project(self, z: Vector) -> None:

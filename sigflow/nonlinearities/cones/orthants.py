@@ -60,3 +60,6 @@ class NonnegativeCone(IntervalCone):
 
     def __init__(self, size: int) -> None:
         super().__init__(size, 0.0, np.inf)
+
+    def interior(self) -> Vector:
+        return np.ones(self.size)

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from sigflow._inputs import as_count
 from sigflow._jit import Vector, kernel
 from sigflow.nonlinearities.cones.base import Cone
@@ -16,6 +18,9 @@ class SecondOrderCone(Cone):
 
     def __init__(self, size: int) -> None:
         super().__init__(as_count("the size of a SecondOrderCone", size, at_least=1))
+
+    def interior(self) -> Vector:
+        return np.where(np.arange(self.size) < 1, 1.0, 0.0)
 
     def second_order_runs(self) -> list[tuple[int, int]]:
         """Where each second-order cone starts and stops."""
@@ -35,6 +40,9 @@ class RotatedCone(Cone):
 
     def __init__(self, size: int) -> None:
         super().__init__(as_count("the size of a RotatedCone", size, at_least=2))
+
+    def interior(self) -> Vector:
+        return np.where(np.arange(self.size) < 2, 1.0, 0.0)
 
     @kernel
     def project(self, z: Vector) -> None:

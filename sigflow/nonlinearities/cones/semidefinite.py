@@ -27,6 +27,9 @@ class SemidefiniteCone(Cone):
         self.order = as_count("the order of a SemidefiniteCone", order, at_least=1)
         super().__init__(self.order * (self.order + 1) // 2)
 
+    def interior(self) -> Vector:
+        return self.pack(np.eye(self.order))
+
     def pack(self, matrix: Any) -> Vector:
         """The entries that stand for a matrix's symmetric part."""
         given = as_matrix("matrix", matrix, self.order)

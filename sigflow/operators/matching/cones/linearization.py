@@ -25,15 +25,24 @@ class Goal(NamedTuple):
     scalar_aim: float
 
 
-class Direction(NamedTuple):
-    """Δu = θ u + rest. `seen` is the rest with its eliminated part seen through W."""
+class Step(NamedTuple):
+    """`seen` is z with its eliminated part seen through W, and `du` is W Δu."""
+
+    goal: Goal
+    theta: float
+    seen: Vector
+    du: Vector
+
+
+class _Direction(NamedTuple):
+    """What refinement combines: θ, z as in `Step`, and z in its own coordinates."""
 
     theta: float
     seen: Vector
     rest: Vector
 
-    def plus(self, factor: float, other: "Direction") -> "Direction":
-        return Direction(
+    def plus(self, factor: float, other: "_Direction") -> "_Direction":
+        return _Direction(
             self.theta + factor * other.theta,
             self.seen + factor * other.seen,
             self.rest + factor * other.rest,
@@ -53,18 +62,16 @@ class Linearization:
         self._response = self._block.solve(self._border)
         self._pivot = self._gap + self._residual @ self._response
 
-    def rough(self, goal: Goal) -> tuple[float, Vector]:
-        """θ and W Δu, from one solve."""
-        theta, seen = self._solve(*self._right_sides(goal))
-        return theta, self._block.scaled(seen) + theta * self._block.point
+    def solve(self, goal: Goal) -> Step:
+        return self._step(goal, *self._solve(*self._right_sides(goal)))
 
-    def refined(self, goal: Goal, allowed: float) -> tuple[Direction, float]:
-        """The step and the error in its kept rows, which conjugate residuals bring down."""
-        rhs, level = self._right_sides(goal)
-        kept = self._block.kept
-        direction, image = self._with_image(*self._solve(rhs, level))
-        error = rhs[:kept] - image
-        tried: list[tuple[Direction, Vector]] = []
+    def refined(self, step: Step, allowed: float) -> tuple[Step, Vector, float]:
+        """The step after conjugate residuals, its z, and the error that is left in kept rows."""
+        rhs, kept = self._right_sides(step.goal)[0], self._block.kept
+        wanted = rhs[:kept].copy()
+        direction, image = self._with_image(step.theta, step.seen)
+        error = wanted - image
+        tried: list[tuple[_Direction, Vector]] = []
         while len(tried) < _REFINEMENTS and np.linalg.norm(error) > allowed:
             rhs[:kept], rhs[kept:] = error, 0.0
             change, image = self._with_image(*self._solve(rhs, 0.0))
@@ -76,10 +83,13 @@ class Linearization:
             gain = float(image @ error / (image @ image))
             direction, error = direction.plus(gain, change), error - gain * image
             tried.append((change, image))
-        if len(tried) > 1:  # the running error leaves out the rounding in the sums above
-            image = self._image(direction)
-            error = self._right_sides(goal)[0][:kept] - image
-        return direction, float(np.linalg.norm(error))
+        if tried:  # the running error leaves out the rounding in the sums above
+            step = self._step(step.goal, direction.theta, direction.seen)
+            error = wanted - self._image(direction)
+        return step, direction.rest, float(np.linalg.norm(error))
+
+    def _step(self, goal: Goal, theta: float, seen: Vector) -> Step:
+        return Step(goal, theta, seen, self._block.scaled(seen) + theta * self._block.point)
 
     def _right_sides(self, goal: Goal) -> tuple[Vector, float]:
         level = goal.scalar_aim + float(self._block.point @ goal.aim) + goal.share * self._gap
@@ -90,10 +100,10 @@ class Linearization:
         theta = float((level + self._residual @ answer) / self._pivot)
         return theta, answer - theta * self._response
 
-    def _with_image(self, theta: float, seen: Vector) -> tuple[Direction, Vector]:
-        direction = Direction(theta, seen, self._block.inverted(seen, False))
+    def _with_image(self, theta: float, seen: Vector) -> tuple[_Direction, Vector]:
+        direction = _Direction(theta, seen, self._block.inverted(seen, False))
         return direction, self._image(direction)
 
-    def _image(self, direction: Direction) -> Vector:
+    def _image(self, direction: _Direction) -> Vector:
         border = self._border[: self._block.kept]
         return self._block.kept_rows(direction.rest) + direction.theta * border

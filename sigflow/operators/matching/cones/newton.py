@@ -2,7 +2,7 @@
 
 The embedding (Xu, Hung and Ye; Andersen and Ye for a quadratic term) asks for v = M u + q τ and
 uᵀv + κ τ = 0. Then u / τ is a solution if τ > 0, and u is a certificate if κ > 0. Each step is
-Mehrotra's predictor and corrector.
+Mehrotra's predictor, and his corrector for as long as repeating it lengthens the step.
 """
 
 from typing import NamedTuple
@@ -13,13 +13,14 @@ from sigflow._jit import Vector
 from sigflow.linalg.maps import SparseMatrix
 from sigflow.operators.matching.cones.complementarity import Complementarity
 from sigflow.operators.matching.cones.equations import MatchedBlock
-from sigflow.operators.matching.cones.linearization import Direction, Goal, Linearization
+from sigflow.operators.matching.cones.linearization import Goal, Linearization, Step
 
 _SHIFT, _PIVOTED_SHIFT = 1e-8, 1e-11
 _LEAST_SHIFT, _MOST_SHIFT, _SHIFT_FACTOR = 1e-16, 1e-4, 30.0
 _ACCURACY = 1e-3  # of the linear equations, relative to the residual that the path has at μ
 _TOLERATED = 10.0  # an error this many times that is still not worth another factorisation
 _PATIENCE, _PROGRESS = 15, 0.9  # so many steps must bring the error down to this share
+_CORRECTORS = 4
 _LEAST_MU = 1e-30
 
 
@@ -32,8 +33,9 @@ class _Remedy(NamedTuple):
 
 class _Proposal(NamedTuple):
     remedy: _Remedy
-    goal: Goal
-    direction: Direction
+    step: Step
+    rest: Vector  # Δu − θ u
+    reach: float
     error: float
 
 
@@ -70,7 +72,10 @@ class CentralPath:
                 break
             best = min(best, self._propose(newton, remedy), key=lambda each: each.error)
         self._remedy = best.remedy
-        return best.error < np.inf and self._move(best.goal, best.direction, residual)
+        if best.error == np.inf:
+            return False
+        self._move(best, residual)
+        return True
 
     def _other_remedies(self) -> list[_Remedy]:
         """Too small a shift spoils the factor, and too large a one the refinement."""
@@ -82,20 +87,39 @@ class CentralPath:
         return nearby
 
     def _propose(self, newton: Linearization, remedy: _Remedy) -> _Proposal:
-        block, point, product = self._block, self._block.point, self.kappa * self.tau
-        block.factor(remedy.shift, self._balance(), remedy.pivoted)
+        self._block.factor(remedy.shift, self._balance(), remedy.pivoted)
         newton.take_factor()
+        predictor = newton.solve(Goal(1.0, -self._block.point, -self.kappa * self.tau))
+        # Its two scaled changes sum to −λ, so one spectrum serves both.
+        least, greatest = self._block.extremes(predictor.du, predictor.theta)
+        centring = (1 - min(_reach(min(least, -1 - greatest)), 1.0)) ** 3
 
-        theta, du = newton.rough(Goal(1.0, -point, -product))
-        least, greatest = block.extremes(du, theta)
-        centring = (1 - _longest(min(least, -1 - greatest), 1.0)) ** 3
-
-        target = centring * self.mu
-        aim = block.centring(target, du, -point - du)
-        goal = Goal(1 - centring, aim, target - product + product * theta * (1 + theta))
+        step, reach = predictor, 0.0
+        for _ in range(_CORRECTORS):
+            corrected = newton.solve(self._corrected(step, centring))
+            further = self._reach_of(corrected)
+            if step is not predictor and not further > reach:
+                break
+            step, reach = corrected, further
         allowed = _ACCURACY * self.mu * np.sqrt(self._degree)
-        direction, error = newton.refined(goal, allowed)
-        return _Proposal(remedy, goal, direction, error / allowed if error < np.inf else np.inf)
+        refined, rest, error = newton.refined(step, allowed)
+        reach = reach if refined is step else self._reach_of(refined)
+        is_sound = np.isfinite(error + reach + rest.sum())
+        return _Proposal(remedy, refined, rest, reach, error / allowed if is_sound else np.inf)
+
+    def _corrected(self, step: Step, centring: float) -> Goal:
+        """The goal of a centred point, allowing for the second-order terms of an earlier step."""
+        target, product = centring * self.mu, self.kappa * self.tau
+        aim = self._block.centring(target, step.du, step.goal.aim - step.du)
+        return Goal(1 - centring, aim, target - product * (1 + step.theta * self._kappa_rate(step)))
+
+    def _kappa_rate(self, step: Step) -> float:
+        return step.goal.scalar_aim / (self.kappa * self.tau) - step.theta
+
+    def _reach_of(self, step: Step) -> float:
+        least_u, _ = self._block.extremes(step.du, step.theta)
+        least_v, _ = self._block.extremes(step.goal.aim - step.du, self._kappa_rate(step))
+        return _reach(min(least_u, least_v))
 
     def _balance(self) -> float:
         """How much larger the dual variables are than the primal: an input's natural impedance."""
@@ -103,27 +127,21 @@ class CentralPath:
         primal, dual = np.where(is_input, self.u, self.v), np.where(is_input, self.v, self.u)
         return float((np.linalg.norm(dual) + self.tau) / (np.linalg.norm(primal) + self.tau))
 
-    def _move(self, goal: Goal, direction: Direction, residual: Vector) -> bool:
-        block, kept, theta = self._block, self._block.kept, direction.theta
-        du = block.scaled(direction.seen) + theta * block.point
-        dv, kappa_rate = goal.aim - du, goal.scalar_aim / (self.kappa * self.tau) - theta
-        least = min(block.extremes(du, theta)[0], block.extremes(dv, kappa_rate)[0])
-        longest = _longest(least, 2.0)
-        length = min(1.0, longest * (0.9 + 0.09 * min(longest, 1.0)))
-        if not np.isfinite(longest + du.sum() + direction.rest.sum()):
-            return False
-        change = block.scaled(dv)
+    def _move(self, proposal: _Proposal, residual: Vector) -> None:
+        _, step, rest, reach, _ = proposal
+        block, kept, theta = self._block, self._block.kept, step.theta
+        length = min(1.0, reach * (0.9 + 0.09 * min(reach, 1.0)))
+        change = block.scaled(step.goal.aim - step.du)
         # An eliminated slack follows from its own equation, which then holds to rounding.
-        change[kept:] = block.coupling.times(direction.rest[:kept]) + (
-            theta * self.v[kept:] + (theta + goal.share) * residual[kept:]
+        change[kept:] = block.coupling.times(rest[:kept]) + (
+            theta * self.v[kept:] + (theta + step.goal.share) * residual[kept:]
         )
-        self.u = self.u + length * (direction.rest + theta * self.u)
+        self.u = self.u + length * (rest + theta * self.u)
         self.v = self.v + length * change
+        self.kappa *= 1 + length * self._kappa_rate(step)
         self.tau *= 1 + length * theta
-        self.kappa *= 1 + length * kappa_rate
-        return True
 
 
-def _longest(least_rate: float, cap: float) -> float:
-    """How far a point may go if its fastest falling eigenvalue falls at this relative rate."""
-    return 1 / max(-least_rate, 1 / cap)
+def _reach(least_rate: float) -> float:
+    """How far, up to 2, a point may go if an eigenvalue changes at this relative rate."""
+    return 1 / max(-least_rate, 0.5)

@@ -19,6 +19,7 @@ from sigflow.operators.matching.cones.ports import SEMIDEFINITE, ConicPorts, con
 from sigflow.problems.async_form import AsyncForm
 
 _USUAL_STEPS = 15
+_OVERHEAD, _CHECK = 3e6, 3e4  # Python's share of a step, and of an iteration of the loop
 _MOST_STEPS = 300
 _SOLVED = 1e-9  # κ / τ at which a search for a certificate has shown that there is none
 
@@ -88,6 +89,6 @@ def _cost(form: AsyncForm, ports: ConicPorts, block: Projector) -> float:
             pairs = np.unique(cone[own[inside]] * len(cone) + other[inside])
             terms = np.bincount(pairs // len(cone)).astype(float)
             complement += float((terms**3 / 30 + 40 * terms**2).sum())
-    iteration = block.solve_cost + projection + 20.0 * len(cone) + 1e3
+    iteration = block.solve_cost + projection + 20.0 * len(cone) + _CHECK
     step = 2 * block.factor_cost + complement + 6 * projection + 10 * block.solve_cost
-    return _USUAL_STEPS * (step + 600.0 * len(cone) + 3e6) / iteration * block.solve_cost
+    return _USUAL_STEPS * (step + 600.0 * len(cone) + _OVERHEAD) / iteration * block.solve_cost
