@@ -1,0 +1,172 @@
+"""From the matrices that a modelling language builds to the problem class that suits them."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse
+
+from sigflow._inputs import as_bound, as_matrix
+from sigflow._jit import Flags, Vector
+from sigflow.nonlinearities.cones import (
+    Cone,
+    FreeCone,
+    NonnegativeCone,
+    SecondOrderCone,
+    SemidefiniteCone,
+    ZeroCone,
+)
+from sigflow.problems.conic import ConeProgram
+from sigflow.problems.linear import LinearProgram, PolyhedralProgram
+from sigflow.problems.quadratic import QuadraticProgram
+from sigflow.problems.result import Result
+
+
+class Stuffed(NamedTuple):
+    """Minimise ½ xᵀP x + cᵀx over lower ≤ x ≤ upper, with A x − b in the cones that follow."""
+
+    P: Any
+    c: Vector
+    A: Any
+    b: Vector
+    lower: Vector | None
+    upper: Vector | None
+    zero: int
+    nonnegative: int
+    second_order: tuple[int, ...]
+    semidefinite: tuple[int, ...]
+
+
+class Translation:
+    """A problem, and the way back from its Result to the stuffed problem's variables."""
+
+    problem: PolyhedralProgram | ConeProgram
+    _vectors: tuple[str, ...]
+
+    def primal(self, result: Result) -> Vector:
+        return result.x
+
+    def duals(self, result: Result) -> Vector:
+        """The rows' multipliers, or those of the proof of infeasibility."""
+        return result.y if result.certificate is None else result.certificate
+
+    def changes_from(self, earlier: Any) -> dict[str, Any] | None:
+        """The update that makes an earlier problem of the same shape this one, if any does."""
+        problem = self.problem
+        if type(earlier) is not type(problem) or _cones(earlier) != _cones(problem):
+            return None
+        if not all(_same(vars(earlier).get(name), vars(problem).get(name)) for name in "AP"):
+            return None
+        return {name: getattr(problem, name) for name in self._vectors}
+
+
+def translate(data: Stuffed) -> Translation:
+    size = len(data.c)
+    P = None if data.P is None else as_matrix("P", (data.P + data.P.T) / 2)
+    data = data._replace(
+        P=P if P is not None and abs(P).sum() else None,
+        A=scipy.sparse.csr_array(as_matrix("A", data.A)),
+        lower=as_bound("lower", data.lower, size, -np.inf),
+        upper=as_bound("upper", data.upper, size, np.inf),
+    )
+    return _Conic(data) if data.second_order or data.semidefinite else _Polyhedral(data)
+
+
+class _Polyhedral(Translation):
+    _vectors = ("c", "lower", "upper", "row_lower", "row_upper")
+
+    def __init__(self, data: Stuffed) -> None:
+        row_upper = np.where(np.arange(len(data.b)) < data.zero, data.b, np.inf)
+        bounds: dict[str, Any] = {"lower": data.lower, "upper": data.upper}
+        bounds |= {"row_lower": data.b, "row_upper": row_upper}
+        if data.P is None:
+            self.problem = LinearProgram(data.c, data.A, **bounds)
+        else:
+            self.problem = QuadraticProgram(data.P, data.c, data.A, **bounds)
+
+
+class _Conic(Translation):
+    """Bounds become rows. A semidefinite cone whose rows only pick out variables goes onto those.
+
+    That is how a matrix variable is stuffed, and there a Newton step costs a system with an unknown
+    for each other row, rather than for each entry of the matrix. So x = T w + origin.
+    """
+
+    _vectors = ("c", "b", "offset")
+
+    def __init__(self, data: Stuffed) -> None:
+        A, size = data.A, len(data.c)
+        blocks = [SemidefiniteCone(order) for order in data.semidefinite]
+        is_moved = _only_pick_variables(A, blocks)
+        sizes = [block.size for block in blocks]
+        self._moved = np.zeros(len(data.b), bool)
+        self._moved[len(data.b) - sum(sizes) :] = np.repeat(is_moved, sizes)
+        picks = A[self._moved]
+        order = np.concatenate([picks.indices, np.delete(np.arange(size), picks.indices)])
+        gains = np.concatenate([1 / picks.data, np.ones(size - picks.nnz)])
+        self._T = T = scipy.sparse.csr_array((gains, (order, np.arange(size))), (size, size))
+        self._origin = origin = T[:, : picks.nnz] @ data.b[self._moved]
+
+        # An inequality with an infinite side says nothing, and a cone program has no room for it.
+        self._kept = ~self._moved
+        inequalities = slice(data.zero, data.zero + data.nonnegative)
+        self._kept[inequalities] = data.b[inequalities] > -np.inf
+        identity = scipy.sparse.eye_array(size, format="csr")
+        sides = np.concatenate([data.lower, -data.upper])  # type: ignore[operator, arg-type]
+        bounds = scipy.sparse.vstack([identity, -identity], format="csr")[sides > -np.inf]
+        rows = scipy.sparse.vstack([A[self._kept], bounds], format="csr")
+        b = np.concatenate([data.b[self._kept], sides[sides > -np.inf]])
+
+        second_order = {size: SecondOrderCone(size) for size in set(data.second_order)}
+        row_cones: list[Cone] = [
+            ZeroCone(data.zero),
+            NonnegativeCone(int(self._kept[inequalities].sum())),
+            *(second_order[size] for size in data.second_order),
+            *(block for block, moved in zip(blocks, is_moved, strict=True) if not moved),
+            NonnegativeCone(bounds.shape[0]),
+        ]
+        cones = [block for block, moved in zip(blocks, is_moved, strict=True) if moved]
+        bend = np.zeros(size) if data.P is None else data.P @ origin
+        self.problem = ConeProgram(
+            *(T.T @ (data.c + bend), rows @ T, b - rows @ origin),
+            [*cones, FreeCone(size - picks.nnz)],
+            row_cones=row_cones,
+            P=None if data.P is None else T.T @ data.P @ T,
+            offset=(data.c + bend / 2) @ origin,
+        )
+
+    def primal(self, result: Result) -> Vector:
+        x: Vector = self._T @ result.x + self._origin
+        return x
+
+    def duals(self, result: Result) -> Vector:
+        y = super().duals(result)
+        reduced = result.reduced_costs if result.certificate is None else -(self.problem.A.T @ y)
+        duals = np.zeros(len(self._kept))
+        duals[self._kept] = y[: self._kept.sum()]
+        duals[self._moved] = reduced[: self._moved.sum()]
+        return duals
+
+
+def _only_pick_variables(A: Any, blocks: list[SemidefiniteCone]) -> Flags:
+    """Which of the last cones have one entry in each row, in columns of their own."""
+    taken, found = np.zeros(A.shape[1], bool), np.zeros(len(blocks), bool)
+    start = A.shape[0] - sum(block.size for block in blocks)
+    for index, block in enumerate(blocks):
+        starts = A.indptr[start : start + block.size + 1]
+        columns = A.indices[starts[0] : starts[-1]]
+        is_single = (np.diff(starts) == 1).all() and len(np.unique(columns)) == block.size
+        if is_single and not taken[columns].any():
+            taken[columns] = found[index] = True
+        start += block.size
+    return found
+
+
+def _cones(problem: Any) -> list[tuple[type, int]]:
+    cones = [*problem.cones, *problem.row_cones] if isinstance(problem, ConeProgram) else []
+    return [(type(cone), cone.size) for cone in cones]
+
+
+def _same(first: Any, second: Any) -> bool:
+    if first is None or second is None:
+        return first is second
+    return not (first != second).sum()
