@@ -9,6 +9,7 @@ from sigflow.graph.drawing.channels import Bundle, crossings
 from sigflow.graph.drawing.levels import Gap, Pull, best_levels
 
 _SPACING = 10
+_FIRST_PITCH = 200  # between strands, before anything is known of them
 _CROSSING_COST = 4
 _FEEDBACK_ABOVE_COST = 7  # at each end: a loop goes over the top only to save four crossings
 _EFFORT = 150_000  # comparisons of two wires; a huge graph gets a rougher order, not a long wait
@@ -116,6 +117,14 @@ class _Stacking:
         for junction in junctions:
             self._gutters[junction.gutter].append(junction)
             self._strands_at[junction.gutter] |= {places[pin.item].strand for pin in junction.pins}
+        # For each strand: another that it is wired to, and how far below that it would like to be.
+        self._neighbours: dict[int, list[tuple[int, int]]] = defaultdict(list)
+        for junction in junctions:
+            for pin, other_pin in itertools.permutations(junction.pins, 2):
+                own, other = places[pin.item], places[other_pin.item]
+                shift = other.offset + other_pin.offset - own.offset - pin.offset
+                if other.strand != own.strand:
+                    self._neighbours[own.strand].append((other.strand, shift))
         self._returning = {
             place.strand for item, place in zip(items, places, strict=True) if item.returning
         } - {place.strand for item, place in zip(items, places, strict=True) if not item.returning}
@@ -123,36 +132,49 @@ class _Stacking:
         self._effort = 0
 
     def best_ranks(self) -> dict[int, int]:
+        """Move one strand at a time: next to a neighbour while that helps, and then anywhere."""
         order = self._first_order()
-        cost, improved = self._cost(order), True
-        while improved:
-            improved = False
-            for strand in list(order):
-                others = [each for each in order if each != strand]
-                for rank in range(len(order)):
-                    if self._effort > _EFFORT:
-                        return _ranks(order)
-                    trial = [*others[:rank], strand, *others[rank:]]
-                    if (trial_cost := self._cost(trial)) < cost:
-                        order, cost, improved = trial, trial_cost, True
+        cost = self._cost(order)
+        for anywhere in (False, True):
+            improved = True
+            while improved:
+                improved = False
+                for strand in order[::-1]:
+                    for trial in self._moves(order, strand, anywhere):
+                        if self._effort > _EFFORT:
+                            return _ranks(order)
+                        if (trial_cost := self._cost(trial)) < cost:
+                            order, cost, improved = trial, trial_cost, True
         return _ranks(order)
+
+    def _moves(self, order: list[int], strand: int, anywhere: bool) -> list[list[int]]:
+        others = [each for each in order if each != strand]
+        near = [others.index(other) for other, _ in self._neighbours[strand]] or [0]
+        ranks = range(len(order)) if anywhere else (min(near), max(near) + 1)
+        return [[*others[:rank], strand, *others[rank:]] for rank in ranks]
 
     def _first_order(self) -> list[int]:
         """Each strand near those it is wired to. Loops nest: the lowest signal returns first."""
-        neighbours = defaultdict(list)
-        for junction in self._junctions:
-            for pair in itertools.permutations(junction.pins, 2):
-                own, other = (self._places[pin.item] for pin in pair)
-                shift = other.offset + pair[1].offset - own.offset - pair[0].offset
-                if other.strand != own.strand and other.strand not in self._returning:
-                    neighbours[own.strand].append((other.strand, shift))
-        strands = sorted({place.strand for place in self._places})
-        height = {strand: float(strand) for strand in strands}
-        for strand in strands * 4:
-            wanted = [height[other] + shift for other, shift in neighbours[strand]]
+        spans = defaultdict(set)
+        for item, place in zip(self._items, self._places, strict=True):
+            spans[place.strand].update(item.columns)
+        height = {strand: float(strand * _FIRST_PITCH) for strand in sorted(spans)}
+        for strand in list(height) * 4:
+            wanted = [
+                height[other] + shift
+                for other, shift in self._neighbours[strand]
+                if other not in self._returning
+            ]
             height[strand] = sum(wanted) / len(wanted) if wanted else height[strand]
-        forward = sorted(set(strands) - self._returning, key=height.__getitem__)
-        return forward + sorted(self._returning, key=lambda strand: -height[strand])
+        order = sorted(set(height) - self._returning, key=height.__getitem__)
+        for strand in sorted(self._returning, key=lambda strand: -height[strand]):
+            encloses = any(spans[other] < spans[strand] for other in self._returning)
+            near = [order.index(other) for other, _ in self._neighbours[strand] if other in order]
+            rank = len(order) if encloses or not near else max(near) + 1
+            while rank < len(order) and order[rank] in self._returning:
+                rank += 1
+            order.insert(rank, strand)
+        return order
 
     def _cost(self, order: list[int]) -> int:
         ranks, total = _ranks(order), 0

@@ -1,0 +1,51 @@
+site_name: sigflow
+site_description: Solve optimisation problems with signal-flow graphs
+use_directory_urls: false # so that site/index.html opens with no server
+exclude_docs: |
+  *.py
+  __pycache__/
+
+theme:
+  name: material
+  font: false # the site loads nothing from the network
+  features: [content.code.copy, navigation.footer, navigation.sections]
+  palette:
+    primary: white
+    accent: blue
+
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+      toc_depth: 2
+
+hooks: [docs/_reference.py]
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            extensions: [docs/_reference.py]
+            docstring_style: google
+            docstring_section_style: list
+            docstring_options: {warn_missing_types: false}
+            members_order: source
+            merge_init_into_class: true
+            separate_signature: true
+            show_bases: false
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+
+nav:
+  - Home: index.md
+  - Reference:
+      - reference/sigflow.md
