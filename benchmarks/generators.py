@@ -72,5 +72,5 @@ def sparse_lp(nonzeros: int = 10_000_000, seed: int = 0) -> tuple[sf.LinearProgr
     x = random.random(columns) * positive
     y = np.where(equal, random.normal(size=rows), random.random(rows)) * tight
     c, z = A.T @ y + random.random(columns) * ~positive, A @ x
-    row_lower, row_upper = z - random.random(rows) * ~tight, np.where(equal, z, np.inf)
+    row_lower, row_upper = z - random.random(rows) * ~tight, np.where(equal, np.asarray(z), np.inf)
     return sf.LinearProgram(c, A, row_lower=row_lower, row_upper=row_upper, lower=0), float(c @ x)

@@ -32,10 +32,10 @@ def sigflow(name: str = "sigflow", **options: Any) -> Contender:
 def _sigflow(problem: Any, settings: Settings, **options: Any) -> Solve:
     recovers = isinstance(problem, SparseRecovery)
     model = sf.models.basis_pursuit(problem.A, problem.b) if recovers else problem
-    asked = {"time_limit": settings.seconds, "workers": settings.threads} | options
+    asked: dict[str, Any] = {"time_limit": settings.seconds, "workers": settings.threads} | options
 
     def solve(tol: float = settings.tol) -> Answer:
-        result = sf.solve(model, **({"tol": tol} | asked))
+        result = sf.solve(model, **{"tol": tol, **asked})
         return Answer(str(result.status), result.x, result.iterations)
 
     return _to_the_error(solve, problem, settings) if recovers else solve

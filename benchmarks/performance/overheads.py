@@ -1,11 +1,13 @@
 """What a user waits for besides the solve: starting the command, and reading the file."""
 
+import contextlib
 import math
 import os
 import statistics
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -19,20 +21,24 @@ _IMPORTS = ["-c", "import numba, scipy.sparse, scipy.linalg, networkx"]
 
 
 def start_up(setup: Setup) -> list[Target]:
-    _python(_solving_afiro(setup))
-    ours, imports = (
-        best_time(partial(_python, words), 5) for words in (_solving_afiro(setup), _IMPORTS)
+    with _installed_python() as python:
+        python(_solving_afiro(setup))
+        ours, imports = (
+            best_time(partial(python, words)) for words in (_solving_afiro(setup), _IMPORTS)
+        )
+    work, note = (
+        "`sigflow solve` on afiro, cached, over the imports",
+        f"{ours:.2f} s against {imports:.2f} s",
     )
-    note = f"{ours:.2f} s against {imports:.2f} s"
-    return [
-        Target("`sigflow solve` on afiro, cached, over the imports", ours / imports, 1.5, note=note)
-    ]
+    return [Target(work, ours / imports, 1.5, note=note)]
 
 
 def first_run(setup: Setup) -> list[Target]:
-    imports, messages = best_time(partial(_python, _IMPORTS)), []
-    with tempfile.TemporaryDirectory() as empty:
-        run = partial(_python, _solving_afiro(setup), NUMBA_CACHE_DIR=empty)
+    messages = []
+    with _installed_python() as python, tempfile.TemporaryDirectory() as empty:
+        python(_solving_afiro(setup))
+        imports = best_time(partial(python, _IMPORTS))
+        run = partial(python, _solving_afiro(setup), NUMBA_CACHE_DIR=empty)
         ours = best_time(lambda: messages.append(run()), repeats=1)
     ratio = ours / imports if "compiling" in messages[0] else math.nan
     note = f"{ours:.1f} s against {imports:.2f} s; it must say that it is compiling"
@@ -43,12 +49,18 @@ def _solving_afiro(setup: Setup) -> list[str]:
     return ["-m", "sigflow", "solve", str(setup.folder / "netlib" / "afiro.mps.gz")]
 
 
-def _python(words: list[str], **variables: str) -> str:
-    """Run a whole process, and give its messages."""
-    command, environment = [sys.executable, *words], os.environ | variables
-    return subprocess.run(
-        command, env=environment, check=True, capture_output=True, text=True
-    ).stderr
+@contextlib.contextmanager
+def _installed_python() -> Iterator[Callable[..., str]]:
+    """Runs a whole process and gives its messages. As after pip, every module has its bytecode."""
+
+    def python(words: list[str], **variables: str) -> str:
+        bytecode = {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": folder}
+        command, environment = [sys.executable, *words], os.environ | bytecode | variables
+        done = subprocess.run(command, env=environment, check=True, capture_output=True, text=True)
+        return done.stderr
+
+    with tempfile.TemporaryDirectory() as folder:
+        yield python
 
 
 def reading(setup: Setup) -> list[Target]:

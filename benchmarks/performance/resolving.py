@@ -13,7 +13,10 @@ from benchmarks.harness.rule import Answer, Case, Settings, Verdict, judge, publ
 from benchmarks.performance.races import Setup
 from benchmarks.tables import Target
 
-_CHANGES = {"costs": [("c",)], "bounds": [("lower", "upper"), ("row_lower", "row_upper")]}
+_CHANGES: dict[str, list[tuple[str, ...]]] = {
+    "costs": [("c",)],
+    "bounds": [("lower", "upper"), ("row_lower", "row_upper")],
+}
 
 
 def resolve(setup: Setup) -> list[Target]:
@@ -41,7 +44,8 @@ def resolve(setup: Setup) -> list[Target]:
 
 def _ratio(problem: Any, change: str, threads: int) -> float | None:
     """None if either problem has no optimum that a fresh solve finds. A wrong answer is NaN."""
-    random, changes = np.random.default_rng(0), {}
+    random = np.random.default_rng(0)
+    changes: dict[str, Any] = {}
     for names in _CHANGES[change]:
         factors = random.uniform(0.99, 1.01, len(getattr(problem, names[0])))
         changes |= {name: factors * getattr(problem, name) for name in names}

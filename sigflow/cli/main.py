@@ -6,6 +6,7 @@ Each subcommand is a module of this package. Its docstring is its help, and it h
 
 import argparse
 import contextlib
+import gc
 import importlib
 import os
 import sys
@@ -16,6 +17,7 @@ import sigflow
 from sigflow.cli import terminal
 
 _COMMANDS = ("solve", "diagnose", "draw", "fit", "predict")
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 class _Parser(argparse.ArgumentParser):
@@ -26,7 +28,17 @@ class _Parser(argparse.ArgumentParser):
 
 def main(words: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
-    words = sys.argv[1:] if words is None else list(words)
+    if words is not None:
+        return _run(list(words))
+    # The process is ours. Imports make many objects and little garbage, and searching them,
+    # on the way in and again at exit, would take longer than a small solve.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    status = _run(sys.argv[1:])
+    gc.freeze()
+    return status
+
+
+def _run(words: list[str]) -> int:
     try:
         arguments = _parser(words).parse_args(words or ["--help"])
         with terminal.plain_messages():

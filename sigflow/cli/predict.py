@@ -29,8 +29,13 @@ def run(arguments: argparse.Namespace) -> int:
     options.require_writable(arguments.output, arguments.fit, arguments.data, arguments.labels)
     limits = options.limits(arguments)
     fitted = read_fitted(arguments.fit, **limits)
-    layout = {"features": len(fitted.coefficients), "first_index": fitted.first_index}
-    A, b, _ = read_data(arguments.data, arguments.labels, **layout, **limits)
+    A, b, _ = read_data(
+        arguments.data,
+        arguments.labels,
+        features=len(fitted.coefficients),
+        first_index=fitted.first_index,
+        **limits,
+    )
     predictions = fitted.predict(A)
     quality = {} if b is None else fitted.quality(A, b)
     lines = "".join(f"{str(each).removesuffix('.0')}\n" for each in predictions.tolist())

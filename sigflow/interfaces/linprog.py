@@ -5,14 +5,15 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+import scipy.optimize
 import scipy.sparse
-from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from sigflow._inputs import AnyMatrix, Array, InputError, as_bound, as_matrix, as_vector
 from sigflow.problems.linear import LinearProgram
 from sigflow.problems.result import Progress, Result, Status
 from sigflow.solving.solver import solve
 
+_SciPyResult: Any = scipy.optimize.OptimizeResult
 _SCIPY_METHODS = {"highs", "highs-ds", "highs-ipm", "interior-point", "revised simplex", "simplex"}
 _KEYWORDS = {"maxiter": "max_iterations", "disp": "progress"} | {
     name: name for name in ("time_limit", "workers", "seed")
@@ -133,7 +134,9 @@ def _keywords(options: Mapping[str, Any]) -> dict[str, Any]:
     if tolerances := [given[name] for name in _TOLERANCES if name in given]:
         keywords["tol"] = min(tolerances)
     if unused := sorted(given.keys() - {*_KEYWORDS, *_TOLERANCES}):
-        warnings.warn(f"these options have no effect: {unused}", OptimizeWarning, stacklevel=3)
+        warnings.warn(
+            f"these options have no effect: {unused}", scipy.optimize.OptimizeWarning, stacklevel=3
+        )
     return keywords
 
 
@@ -151,7 +154,7 @@ def _observer(
             "phase": 1,
             "nit": progress.iterations,
         }
-        callback(OptimizeResult(_point(problem, inequalities, progress) | state))
+        callback(_SciPyResult(_point(problem, inequalities, progress) | state))
 
     return observe
 
@@ -178,9 +181,9 @@ def _translated(result: Result, problem: LinearProgram, inequalities: int) -> An
     if result.certificate is not None:  # SciPy gives no point then
         point = dict.fromkeys(point)
         constraints = {name: dict.fromkeys(fields) for name, fields in constraints.items()}
-    return OptimizeResult(
+    return _SciPyResult(
         **point,
-        **{name: OptimizeResult(fields) for name, fields in constraints.items()},
+        **{name: _SciPyResult(fields) for name, fields in constraints.items()},
         success=status == 0,
         status=status,
         message=message,

@@ -21,7 +21,7 @@ class Fitted(NamedTuple):
     first_index: int | None
 
     def predict(self, A: AnyMatrix) -> Array:
-        scores: Array = A @ self.coefficients + self.intercept
+        scores: Array = np.asarray(A @ self.coefficients) + self.intercept
         return scores if self.classes is None else self.classes[(scores > 0).astype(np.intp)]
 
     def quality(self, A: AnyMatrix, b: Array) -> dict[str, float]:

@@ -51,13 +51,13 @@ def read_variables(source: Source) -> dict[str, Any]:
         raise source.error("MATLAB's version 7.3 is not supported; save the file with -v7")
     with source.blaming("MATLAB"):
         is_version_4 = 0 in source.data[:4]
-        plain = source.data if is_version_4 else _numeric_part(source)
+        plain: Any = io.BytesIO(source.data if is_version_4 else _numeric_part(source))
         size = 0
-        for name, shape, kind in scipy.io.whosmat(io.BytesIO(plain)):
+        for name, shape, kind in scipy.io.whosmat(plain):
             source.require_dimension(max(shape), f"a dimension of {name}")
             size += 0 if kind in ("sparse", "logical") else 8 * math.prod(shape)
             source.require_bytes(size, f"the array {name}")
-        found = scipy.io.loadmat(io.BytesIO(plain))
+        found = scipy.io.loadmat(plain)
         return {
             name: well_formed(array)
             for name, array in found.items()

@@ -65,6 +65,7 @@ SPELLINGS = {
     "long name": CLEAN.replace("SMALL", "small model"),
     "no set names": CLEAN.replace("sides", "").replace("limits", ""),
     "set called RHS": re.sub("(?m)^ +", "", CLEAN).replace("sides", "RHS"),
+    "set called NAME": CLEAN.replace("sides", "NAME "),
     "fortran": CLEAN.replace("100", "1D+2").replace("8.0", ".8d1"),
     "lower case": CLEAN.lower(),
     "no last newline": CLEAN.rstrip(),

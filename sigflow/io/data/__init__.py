@@ -3,7 +3,6 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.sparse
 
 from sigflow._inputs import AnyMatrix, Array, InputError, as_count, as_matrix, as_vector
 from sigflow._output import PathLike
@@ -68,6 +67,7 @@ def read_data(
         raise InputError(f"first_index must be 0 or 1, not {first_index!r}")
     source = Source(path, max_bytes, max_dimension)
     arrays = _arrays(source)
+    b: Array | None
     if arrays is None:
         A, b, first_index = read_libsvm(source, features, first_index)
     else:
@@ -139,6 +139,6 @@ def _read_labels(source: Source) -> Array:
 
 
 def _as_labels(name: str, array: Any) -> Array:
-    if scipy.sparse.issparse(array) and _long_axes(array) > 1:  # before it is made dense
+    if _long_axes(array) > 1:  # before a sparse one is made dense
         raise InputError(f"{name} must be a vector, but has shape {array.shape}")
     return as_vector(name, array)

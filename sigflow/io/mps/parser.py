@@ -89,7 +89,7 @@ class _Parser:
     def _is_header(self, keyword: str, word_count: int) -> bool:
         """Data may start in the margin, and a set or a column may be called RHS or NAME."""
         if keyword == "NAME":
-            return self.section != "COLUMNS" or word_count not in (3, 5)
+            return self.section in ("", "OBJSENSE", "OBJNAME", "ENDATA")
         return word_count == 1 or (keyword in _WITH_ARGUMENT and word_count not in (3, 5))
 
     def _begin(self, keyword: str, lines: Lines, index: int) -> None:
