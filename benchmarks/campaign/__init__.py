@@ -1,17 +1,25 @@
 """Many small problems with planted answers, put to sigflow, HiGHS and Clarabel."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 import sigflow as sf
 from benchmarks.campaign import conic, polyhedral
-from benchmarks.campaign.planting import FAMILIES
 from benchmarks.harness import SOLVERS, Case, Contender, Settings, Verdict, sigflow
 from benchmarks.harness.rule import judge, objective_at
 
 KINDS = ("LP", "QP", "SOCP")
+FAMILIES = (
+    "plain",
+    "degenerate",
+    "rank-deficient",
+    "badly scaled",
+    "barely feasible",
+    "barely infeasible",
+    "unbounded",
+)
 MAX_ITERATIONS = 20_000  # a limit on time would make the outcome depend on the machine
 
 
@@ -33,19 +41,19 @@ def planted(seed: int) -> tuple[str, str, Case]:
     return kind, family, polyhedral.case(family, random, quadratic=kind == "QP")
 
 
-def trials(seed: int, **options: Any) -> Iterator[Trial]:
+def trials(
+    seed: int, method: str = "auto", max_iterations: int = MAX_ITERATIONS
+) -> Iterator[Trial]:
     """Each solver's verdict on one problem. The peers also vouch for what was planted."""
     kind, family, case = planted(seed)
     settings = Settings(seconds=600.0)
     is_conic = isinstance(case.problem, sf.ConeProgram)
     peers = [Contender("Clarabel", conic.clarabel)] if is_conic else [SOLVERS["clarabel"]]
     peers += [SOLVERS["highs"]] if kind == "LP" else []
-    for name, prepare in [sigflow(**{"max_iterations": MAX_ITERATIONS} | options), *peers]:
+    for name, prepare in [sigflow(method=method, max_iterations=max_iterations), *peers]:
         answer = prepare(case.problem, settings)()
         verdict = (conic.judge if is_conic else judge)(case, answer, settings)
         story = f"{answer.status} after {answer.iterations} iterations, but is {case.status}"
         if answer.status == case.status == "optimal":
-            story = (
-                f"{objective_at(case.problem, np.asarray(answer.x)):.9g} for {case.objective:.9g}"
-            )
+            story = f"{objective_at(case.problem, np.asarray(answer.x)):.9g} for {case.objective}"
         yield Trial(seed, kind, family, name, verdict, story)

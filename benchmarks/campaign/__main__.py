@@ -7,8 +7,7 @@ import argparse
 import sys
 from collections import Counter
 
-from benchmarks.campaign import KINDS, MAX_ITERATIONS, trials
-from benchmarks.campaign.planting import FAMILIES
+from benchmarks.campaign import FAMILIES, KINDS, MAX_ITERATIONS, trials
 from benchmarks.harness import Verdict
 from benchmarks.tables import Target, print_table, print_targets
 

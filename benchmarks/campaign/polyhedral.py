@@ -1,11 +1,14 @@
-"""LPs and QPs built round a point and multipliers that meet the conditions of optimality."""
+"""LPs and QPs built round a point and multipliers that meet the conditions of optimality.
+
+Their numbers are short binary fractions, so that sums are exact and what is planted is true.
+"""
 
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 
 import sigflow as sf
-from benchmarks.campaign.planting import margin, matrix, numbers, positives, stored
 from benchmarks.harness import Case
 from benchmarks.harness.copies import rescaled
 from sigflow._inputs import Array
@@ -13,8 +16,8 @@ from sigflow._inputs import Array
 
 def case(family: str, random: np.random.Generator, quadratic: bool) -> Case:
     columns = int(random.integers(1, 31))
-    A, x = matrix(family, random, columns), numbers(random, columns)
-    factor = numbers(random, int(random.integers(1, columns + 1)) * quadratic, columns)
+    A, x = _matrix(family, random, columns), _numbers(random, columns)
+    factor = _numbers(random, int(random.integers(1, columns + 1)) * quadratic, columns)
     ray = np.append(1.0, random.integers(-1, 2, columns - 1)) * (family == "unbounded")
     # The first column is bent so that the ray runs along most rows, and meets no curvature.
     A[:, 0] -= (A @ ray) * (random.random(len(A)) < 0.7)
@@ -27,16 +30,16 @@ def case(family: str, random: np.random.Generator, quadratic: bool) -> Case:
     if family.startswith("barely"):
         scale = abs(y) @ (1 + abs(A @ x)) + abs(s) @ (1 + abs(x)) + 1 + abs(gradient @ x)
         A, row_lower = np.vstack([A, gradient]), np.append(row_lower, -np.inf)
-        row_upper = np.append(row_upper, gradient @ x + margin(family, random, scale))
+        row_upper = np.append(row_upper, gradient @ x + _margin(family, random, float(scale)))
         status = "infeasible" if family == "barely infeasible" else status
     if family == "unbounded":
         c[0] -= c @ ray + random.choice([1.0, 2**-7])
         status = "unbounded"
     sense = random.choice([1.0, -1.0])
     bounds = {"lower": lower, "upper": upper, "row_lower": row_lower, "row_upper": row_upper}
-    curvature: list[Any] = [stored(random, sense * P)] if quadratic else []
+    curvature: list[Any] = [_stored(random, sense * P)] if quadratic else []
     program: Any = sf.QuadraticProgram if quadratic else sf.LinearProgram
-    problem = program(*curvature, sense * c, stored(random, A), maximize=sense < 0, **bounds)
+    problem = program(*curvature, sense * c, _stored(random, A), maximize=sense < 0, **bounds)
     if family == "badly scaled":
         problem = rescaled(problem, int(random.integers(2**31)), random.choice([2, 4, 6]))
     return Case(family, problem, status, sense * objective)
@@ -49,9 +52,44 @@ def _sides(
     size, is_degenerate = len(values), family == "degenerate"
     odds = [0.7, 0.15, 0.15] if is_degenerate else [0.35, 0.25, 0.4]
     below, above = (
-        random.choice([0.0, 1.0, np.inf], size, p=odds) * positives(random, size) for _ in range(2)
+        random.choice([0.0, 1.0, np.inf], size, p=odds) * _positives(random, size) for _ in range(2)
     )
     below[ray < 0], above[ray > 0] = np.inf, np.inf
-    multipliers = positives(random, size) * (below == 0) - positives(random, size) * (above == 0)
+    multipliers = _positives(random, size) * (below == 0) - _positives(random, size) * (above == 0)
     multipliers *= random.random(size) < (0.5 if is_degenerate else 1)
     return values - below, values + above, multipliers
+
+
+def _numbers(random: np.random.Generator, *shape: int) -> Array:
+    """Small integers, which give many ties, or else nearly Gaussian values."""
+    grain = random.choice([1.0, 64.0])
+    values: Array = np.round(2 * grain * random.normal(size=shape)) / grain
+    return values
+
+
+def _positives(random: np.random.Generator, size: int) -> Array:
+    return np.abs(_numbers(random, size)) + 0.25
+
+
+def _matrix(family: str, random: np.random.Generator, columns: int) -> Array:
+    rows = int(random.integers(1, 26))
+    A = _numbers(random, rows, columns) * (random.random((rows, columns)) < random.uniform(0.1, 1))
+    if family == "rank-deficient":
+        A[:, random.integers(columns)] = A[:, 0]
+        A = np.vstack([A, random.integers(-1, 2, (rows // 2 + 1, rows)) @ A])
+    return A
+
+
+def _margin(family: str, random: np.random.Generator, scale: float) -> float:
+    """The room left by a row that cuts off all but the optimum.
+
+    `scale` is how much room a relative violation of one in every constraint would make, so the
+    infeasible problems stay infeasible at the solvers' tolerances.
+    """
+    if family == "barely infeasible":
+        return -1e-4 * scale
+    return float(random.choice([0.0, 1e-7, 1e-4])) * scale
+
+
+def _stored(random: np.random.Generator, A: Array) -> Any:
+    return A if random.random() < 0.5 else scipy.sparse.csr_array(A)

@@ -2,8 +2,7 @@
 
 import pytest
 
-from benchmarks.campaign import KINDS, trials
-from benchmarks.campaign.planting import FAMILIES
+from benchmarks.campaign import FAMILIES, KINDS, trials
 from benchmarks.harness import Verdict
 
 ROUND = len(KINDS) * len(FAMILIES)
