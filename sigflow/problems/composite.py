@@ -1,6 +1,7 @@
 """Composite problems: a smooth term, a penalty, and perhaps a function of A x."""
 
 import copy
+from collections.abc import Iterable, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -90,18 +91,14 @@ class Composite(Problem):
                     self.outer = _as_nonlinearity(name, part, rows)
                 case "b":
                     self.outer = Fixed(as_vector("b", part, rows)).sized(rows)
-                case _:
-                    raise InputError(f"{name} cannot be updated; {self._updatable()} can")
-
-    def _updatable(self) -> str:
-        return "smooth, penalty, outer and b"
 
     @property
     def b(self) -> Any:
         """The right side if the problem has A x = b, and otherwise None."""
         outer = self.outer
-        is_equation = isinstance(outer, Box) and np.array_equal(outer.lower, outer.upper)
-        return outer.lower if isinstance(outer, Box) and is_equation and self.A.shape[0] else None
+        if self.A.shape[0] and isinstance(outer, Box) and np.array_equal(outer.lower, outer.upper):
+            return outer.lower
+        return None
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -109,10 +106,12 @@ class Composite(Problem):
         return rows + self.smooth.columns.columns, columns
 
     def replace(self, **changes: Any) -> Self:
+        refuse_unknown(changes, ("penalty", "outer", "b"))
+        return self._with(**changes)
+
+    def _with(self, **parts: Any) -> Self:
         changed = copy.copy(self)
-        changed._set(**changes)
-        if changed.smooth.columns is not self.smooth.columns:
-            changed._stacked = None
+        changed._set(**parts)
         return changed
 
     def examiner(self) -> Examiner:
@@ -135,13 +134,18 @@ class Composite(Problem):
     def without_objective(self) -> "Composite":
         rows, columns = self.A.shape
         penalty, outer = _domain(self.penalty, columns), _domain(self.outer, rows)
-        return Composite.replace(self, smooth=None, penalty=penalty, outer=outer)
+        return self._with(smooth=None, penalty=penalty, outer=outer)
 
     def __repr__(self) -> str:
         parts = [self.smooth.label, self.penalty.label]
         if rows := self.A.shape[0]:
             parts.append(f"{self.outer.label} on {rows} rows")
         return f"<Composite: {' + '.join(parts)}, {self.shape[1]} variables>"
+
+
+def refuse_unknown(changes: Iterable[str], known: Sequence[str]) -> None:
+    if unknown := set(changes) - set(known):
+        raise InputError(f"{min(unknown)} cannot be updated; {', '.join(known)} can")
 
 
 def stack_rows(*blocks: Any) -> AnyMatrix:

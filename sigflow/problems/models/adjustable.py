@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any, Self
 
 from sigflow.nonlinearities.smooth import Smooth
-from sigflow.problems.composite import Composite
+from sigflow.problems.composite import Composite, refuse_unknown
 
 
 class Model(Composite):
@@ -24,12 +24,9 @@ class Model(Composite):
         self._parts, self._settings = parts, copy.deepcopy(settings)
         super().__init__(**({"smooth": smooth, "A": A} | parts(**settings)))
 
-    def _updatable(self) -> str:
-        return f"{', '.join(self._settings)}, smooth, penalty and outer"
-
     def replace(self, **changes: Any) -> Self:
-        own = {name: changes.pop(name) for name in self._settings if name in changes}
-        settings = self._settings | copy.deepcopy(own)
-        changed = super().replace(**((self._parts(**settings) if own else {}) | changes))
+        refuse_unknown(changes, list(self._settings))
+        settings = self._settings | copy.deepcopy(changes)
+        changed = self._with(**self._parts(**settings))
         changed._settings = settings
         return changed
