@@ -21,6 +21,7 @@ from sigflow.problems.conic import ConeProgram
 
 _PUNCTUATION = bytes.maketrans(b"{}(),", b"     ")
 _REMARK = re.compile(rb'["*=][^\n]*')
+_INTEGER_SECTION = re.compile(rb"\n\*INTEGER(?=\s+\*\d)")  # an extension that hides in comments
 _STARTS_A_NUMBER = b"0123456789+-."
 
 
@@ -31,9 +32,15 @@ class _Entries(NamedTuple):
     line: Integers
 
 
-def read_sdpa(source: Source) -> ConeProgram:
+def read_sdpa(source: Source, relax: bool = False) -> ConeProgram:
     """The primal, with the blocks as cones on the rows."""
-    text = _REMARK.sub(b"", source.utf8()).translate(_PUNCTUATION)
+    text = source.utf8()
+    if not relax and (section := _INTEGER_SECTION.search(text)):
+        raise source.error(
+            "integer variables are not supported; --relax (relax=True) lets them be fractions",
+            text.count(b"\n", 0, section.end()) + 1,
+        )
+    text = _REMARK.sub(b"", text).translate(_PUNCTUATION)
     header = _Header(source, blocks_of_lines(source, text))
     count = header.count("the number of variables")
     orders = header.integers(header.count("the number of blocks"), "block sizes")
