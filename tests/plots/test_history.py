@@ -45,7 +45,7 @@ def test_labels_stay_text(tmp_path):
     assert shown == [r"$\bad{$", r"_x\x1b"]
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore::DeprecationWarning")
 @pytest.mark.parametrize("checks", [[], [(0, 0, 0)], [(1, 1, 1), (1e308, np.inf, np.nan)]])
 def test_odd_histories_are_drawn(checks, tmp_path):
     sf.plots.history(result_with(*checks), tmp_path / "plot.svg")

@@ -63,7 +63,9 @@ class Layout:
 def lay_out(diagram: Diagram, *, names: bool = True) -> Layout:
     if not diagram.nodes:
         return Layout()
-    inners = [node.inner and lay_out(node.inner, names=names) for node in diagram.nodes]
+    inners = [
+        None if node.inner is None else lay_out(node.inner, names=names) for node in diagram.nodes
+    ]
     symbols = [
         symbol_for(node, names=names) if inner is None else _frame(node, inner)
         for node, inner in zip(diagram.nodes, inners, strict=True)

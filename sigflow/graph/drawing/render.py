@@ -24,7 +24,9 @@ _ARROW_LENGTH, _ARROW_HALF_WIDTH = 6.0, 2.3
 def new_axes(layout: Layout) -> Axes:
     """Axes that fill a figure of the layout's own size."""
     inches = ((layout.width + 2 * _MARGIN) / 72, (layout.height + 2 * _MARGIN) / 72)
-    return Picture(figsize=inches, layout="none", facecolor="white").add_axes((0, 0, 1, 1))
+    figure = Picture(figsize=inches, facecolor="white")
+    figure.set_layout_engine("none")
+    return figure.add_axes((0, 0, 1, 1))
 
 
 def render(layout: Layout, ax: Axes) -> None:

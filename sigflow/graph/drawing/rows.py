@@ -65,7 +65,9 @@ def choose_heights(items: Sequence[Item], junctions: Sequence[Junction]) -> list
         for target in targets:
             aligned = places[source.item].strand == places[target.item].strand
             offset = source.offset - target.offset
-            pulls.append(Pull(source.item, target.item, offset, 50 if aligned else 1))
+            # A wire to an off-centre port gives way first: a sum's side input bends in any case.
+            weight = 100 if aligned else 2 if target.offset else 3
+            pulls.append(Pull(source.item, target.item, offset, weight))
     return best_levels(len(items), gaps, pulls)
 
 
@@ -155,7 +157,7 @@ class _Stacking:
 
     def _first_order(self) -> list[int]:
         """Each strand near those it is wired to. Loops nest: the lowest signal returns first."""
-        spans = defaultdict(set)
+        spans: dict[int, set[int]] = defaultdict(set)
         for item, place in zip(self._items, self._places, strict=True):
             spans[place.strand].update(item.columns)
         height = {strand: float(strand * _FIRST_PITCH) for strand in sorted(spans)}
