@@ -7,6 +7,7 @@ import multiprocessing
 import os
 import re
 import signal
+import threading
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -117,6 +118,7 @@ class _Stopwatch(event.Listener):  # type: ignore[misc]
 def _serve(pipe: Any, prepare: Prepare, settings: Settings) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends us
     os.dup2(2, 1)  # a solver's chatter stays out of the tables
+    threading.Thread(target=_end_with_parent, daemon=True).start()
     stopwatch = _Stopwatch(pipe, settings.seconds)
     event.register("numba:compiler_lock", stopwatch)
     with contextlib.suppress(EOFError):
@@ -126,6 +128,12 @@ def _serve(pipe: Any, prepare: Prepare, settings: Settings) -> None:
                 pipe.send(_best_run(stopwatch, prepare(problem, settings)))
             except Exception as error:
                 pipe.send(Measurement(Answer(f"error: {error!r:.200}")))
+
+
+def _end_with_parent() -> None:
+    parent: Any = multiprocessing.parent_process()
+    parent.join()
+    os._exit(1)
 
 
 def _best_run(stopwatch: _Stopwatch, solve: Callable[[], Answer]) -> Measurement:

@@ -47,7 +47,7 @@ def read(
         case "sdpa":
             from sigflow.io.sdpa import read_sdpa
 
-            return read_sdpa(source)
+            return read_sdpa(source, relax)
         case _:
             from sigflow.io.mps import read_mps
 
