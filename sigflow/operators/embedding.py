@@ -64,7 +64,7 @@ class Embedding:
         if equilibrate:
             A, b, c = self._normalise(A, b, c)
         self.signed: Flags = np.concatenate([signed_rows, signed_columns, [True]])
-        self.Q = _skew(A, b, c, dense=isinstance(form.B, np.ndarray) and not sparse)
+        self.Q: Any = _skew(A, b, c, dense=isinstance(form.B, np.ndarray) and not sparse)
 
     def _measure_from_bounds(self, lower: Vector, upper: Vector, units: Vector) -> Flags:
         """Set x = origin + shift ξ, and strike out the bounds that ξ ≥ 0 now stands for."""
@@ -95,7 +95,7 @@ class Embedding:
         """Shrink the rows whose right side is huge, and then bring b and c to length 1."""
         usual = _typical(b) or 1.0
         is_far = np.abs(b) > _FAR * usual
-        shrink = scipy.sparse.diags_array(usual / np.where(is_far, np.abs(b), usual))
+        shrink: Any = scipy.sparse.diags_array(usual / np.where(is_far, np.abs(b), usual))
         A, b = shrink @ A, shrink @ b
         b_length, c_length = (float(np.linalg.norm(each)) or 1.0 for each in (b, c))
         self._rows, self._shift = c_length * (shrink @ self._rows), b_length * self._shift

@@ -9,7 +9,8 @@ _THREAD_WORK = 200_000  # an epoch below this is over before a second thread is 
 _CHECK_WORK = 1_000_000  # what the interpreter adds to a check
 _COORDINATE_WORK = 30
 
-_SHORTEST, _EPOCHS_FOR_A_CHECK = 20, 10
+_SHORTEST = 40
+_CHECK_EPOCHS = 10  # a check makes several passes over the matrix, on one thread
 
 
 class PacedOperator(CoordinateOperator):
@@ -34,5 +35,5 @@ class PacedOperator(CoordinateOperator):
 
     def adapt(self, assessment: Assessment) -> None:
         self._epochs += self._interval
-        longest = 20 * (_EPOCHS_FOR_A_CHECK + _CHECK_WORK // self._work)
+        longest = 20 * (_CHECK_EPOCHS + _CHECK_WORK // self._work)
         self._interval = max(_SHORTEST, min(self._epochs // 8, longest))

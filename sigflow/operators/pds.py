@@ -90,7 +90,7 @@ class PrimalDual(RestartedOperator):
             for j in range(start, middle):
                 slope = 0.0
                 for entry in range(Ax.starts[j], Ax.starts[j + 1]):
-                    i = np.int64(Ax.indices[entry])
+                    i = int(Ax.indices[entry])
                     slope += Ax.values[entry] * (2 * self.next_dual(i, s[i], Ax.entry(i)) - s[i])
                 change[j - start] = slope
         self.primal_changes(start, middle, change)
@@ -162,7 +162,8 @@ def _functions(form: AsyncForm) -> tuple[Separable, Box]:
 
 def _scaled(matrix: Any, left: Vector, right: Vector) -> Any:
     if scipy.sparse.issparse(matrix):
-        return (scipy.sparse.diags_array(left) @ matrix @ scipy.sparse.diags_array(right)).tocsc()
+        rows: Any = scipy.sparse.diags_array(left)
+        return (rows @ matrix @ scipy.sparse.diags_array(right)).tocsc()
     return np.multiply(left[:, np.newaxis] * matrix, right, order="F")
 
 
@@ -175,4 +176,5 @@ def _plain_roots(form: AsyncForm) -> Vector:
 def _equilibrated_roots(form: AsyncForm, impedances: Impedances) -> Vector:
     of_x, of_s = np.split(np.sqrt(impedances.natural), [form.shape[1]])
     norm = _NORM_MARGIN * spectral_norm(as_map(_scaled(form.B, of_s, 1 / of_x).T)) or 1.0
-    return np.append(1 / of_x, of_s) / np.sqrt(norm)
+    roots: Vector = np.append(1 / of_x, of_s) / np.sqrt(norm)
+    return roots

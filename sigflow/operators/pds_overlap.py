@@ -59,7 +59,7 @@ class OverlappingPrimalDual(PrimalDual):
             for j in range(start, stop):
                 slope = 0.0
                 for entry in range(Ax.starts[j], Ax.starts[j + 1]):
-                    i = np.int64(Ax.indices[entry])
+                    i = int(Ax.indices[entry])
                     far, move = self._dual_step(i, s[i] + self.drift.entry(i), Ax.entry(i), pull)
                     slope += Ax.values[entry] * far
                     moves[entry - Ax.starts[start]] = move
@@ -78,7 +78,7 @@ class OverlappingPrimalDual(PrimalDual):
                 lane[i] += math.sqrt(stop - start) * self.root_shares[i] * moves[i]
         else:
             for entry in range(Ax.starts[start], Ax.starts[stop]):
-                i = np.int64(Ax.indices[entry])
+                i = int(Ax.indices[entry])
                 self.drift.add(i, self.root_shares[i] * moves[entry - Ax.starts[start]], worker)
 
     def boundaries(self) -> Integers:

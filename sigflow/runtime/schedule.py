@@ -180,14 +180,15 @@ class CoordinateRuntime(Runtime):
 
     def _probabilities(self) -> Vector:
         given = self._options.probabilities
-        weights = np.ones(self._blocks) if given is None else np.array(given)
+        weights: Vector = np.ones(self._blocks) if given is None else np.array(given)
         if len(weights) != self._blocks:
             raise InputError(
                 f"probabilities has {len(weights)} entries, but the {self._plan.starts[-1]} "
                 f"coordinates make {self._blocks} blocks; block_size sets their number"
             )
         weights /= weights.max()
-        return weights / float(weights.sum())
+        weights /= weights.sum()
+        return weights
 
     def _make_board(self, probabilities: Vector, seed: int) -> loops.Board:
         starts, workers = self._plan.starts, self._plan.workers

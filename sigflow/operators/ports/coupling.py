@@ -82,21 +82,18 @@ class BasisCoupling(WeightedCoupling):
     sign: float
 
     def __init__(self, B: Matrix, P: Matrix | None, weights: Vector) -> None:
-        self._B, self._dense = B, DenseProjector(B, P, np.zeros(B.shape[1]), weights)
+        self._B, self._dense = B, DenseProjector(B, P, np.zeros(B.shape[1]))
         self.projector, self.sign = self._dense, -1.0 if self._dense.wide else 1.0
         self.product = CachedProduct(np.empty((len(self._dense.cholesky), len(weights)), order="F"))
         # The identity's rows of U are triangular.
         first, rank = B.shape[1] if self._dense.wide else 0, self.product.total.size
         self.product.leading[first : first + rank] = np.arange(rank)
         self.entries = 2 * self.product.columns.size
-        self._fill_basis(weights)
+        self.set_weights(weights)
 
     def set_weights(self, weights: Vector) -> None:
-        self._dense.set_weights(weights)
-        self._fill_basis(weights)
-
-    def _fill_basis(self, weights: Vector) -> None:
         """U = W^(−½) [Bᵀ; −I] L⁻ᵀ, or W^½ [I; B] L⁻ᵀ, for the projector's Cholesky factor L."""
+        self._dense.set_weights(weights)
         U, roots = self.product.columns, np.sqrt(weights)[:, np.newaxis]
         of_x, of_z = np.split(U, [self._B.shape[1]])
         if self._dense.wide:
@@ -181,7 +178,6 @@ def suits_a_basis(form: AsyncForm) -> bool:
 def weighted_coupling(form: AsyncForm, weights: Vector) -> WeightedCoupling:
     if not suits_a_basis(form):
         return FactoredCoupling(form, weights)
-    P: Any = form.quadratic
-    return BasisCoupling(
-        np.asarray(form.B), P.toarray() if scipy.sparse.issparse(P) else P, weights
-    )
+    P = form.quadratic
+    dense = P.toarray() if isinstance(P, scipy.sparse.csr_array) else P
+    return BasisCoupling(np.asarray(form.B), dense, weights)

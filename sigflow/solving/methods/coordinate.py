@@ -1,7 +1,6 @@
 """The ARock solvers, and the parts from which to make one's own."""
 
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
 
 from sigflow._jit import Matrix, Vector, kernel
 from sigflow.operators.base import Estimate
@@ -9,7 +8,10 @@ from sigflow.operators.coordinates import CoordinateOperator
 from sigflow.operators.shared import CachedProduct
 from sigflow.problems.base import Problem
 from sigflow.problems.composite import Composite
+from sigflow.runtime.base import Runtime
 from sigflow.runtime.options import require_switch
+from sigflow.runtime.schedule import schedule
+from sigflow.solving.methods.base import Resources
 from sigflow.solving.methods.scheduled import CoordinateMethod
 
 __all__ = [
@@ -137,11 +139,18 @@ class ProjectedGradient(_Splitting):
 class FISTA(_Splitting):
     """`ProjectedGradient` with momentum k/(k + 3), and restarts unless `plain`.
 
-    It is synchronous by default. On the other runtimes it has no proof, and may stop at a limit.
+    Its "auto" runtime is the synchronous one. On the others it has no proof, and may stop at a
+    limit.
     """
 
     name = "fista"
-    runtime: Literal["auto", "serial", "threads", "synchronous", "simulated"] = "synchronous"
+
+    def build(self, problem: Problem, resources: Resources) -> Runtime:
+        if self.runtime != "auto" or self.staleness or self.probabilities:
+            return super().build(problem, resources)
+        operator = self.operator(problem)
+        workers = resources.workers if operator.gains_from_threads() else 1
+        return schedule(operator, replace(self, runtime="synchronous"), workers, resources.seed)
 
     def operator(self, problem: Problem) -> CoordinateOperator:
         from sigflow.operators.fista import Fista
