@@ -47,7 +47,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from sigflow.cli.summary import outcome_fields
-    from sigflow.io import documents
 
     options.require_writable(arguments.output, arguments.data, arguments.labels, arguments.test)
     settings = _settings(arguments)
@@ -64,23 +63,15 @@ def run(arguments: argparse.Namespace) -> int:
         quality |= {f"test_{name}": value for name, value in fitted.quality(*test[:2]).items()}
     outcome = {"status": result.status, "objective": result.objective, "nonzeros": nonzeros}
     document = fitted.document(model=arguments.model, settings=settings, **outcome, **quality)
-    try:
-        if arguments.output:
-            documents.save(arguments.output, document)
-    finally:
-        if arguments.json:
-            terminal.print_json(document)
-        else:
-            weights = ", ".join(f"{name} = {value:g}" for name, value in settings.items())
-            terminal.print_fields(
-                {
-                    "data": f"{arguments.data} ({samples:,} samples, {features:,} features)",
-                    "model": f"{arguments.model}, {weights}",
-                    **outcome_fields(result),
-                    "sparsity": f"{nonzeros:,} of {features:,} coefficients are nonzero",
-                    **quality_fields(quality),
-                }
-            )
+    weights = ", ".join(f"{name} = {value:g}" for name, value in settings.items())
+    summary = {
+        "data": f"{arguments.data} ({samples:,} samples, {features:,} features)",
+        "model": f"{arguments.model}, {weights}",
+        **outcome_fields(result),
+        "sparsity": f"{nonzeros:,} of {features:,} coefficients are nonzero",
+        **quality_fields(quality),
+    }
+    options.deliver(arguments, document, lambda: terminal.print_fields(summary))
     return status
 
 

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -83,6 +84,22 @@ def solve_until_interrupted(problem: "Problem", **options: Any) -> "tuple[sf.Res
             raise
         return solver.result, terminal.INTERRUPTED
     return result, terminal.SETTLED if result.status.conclusive else terminal.UNFINISHED
+
+
+def deliver(
+    arguments: argparse.Namespace, document: dict[str, Any], summarize: Callable[[], None]
+) -> None:
+    """Obey --output and --json. Neither a full disk nor a closed pipe costs the other copy."""
+    from sigflow.io import documents
+
+    try:
+        if arguments.output:
+            documents.save(arguments.output, document)
+    finally:
+        if arguments.json:
+            terminal.print_json(document)
+        else:
+            summarize()
 
 
 def require_writable(path: str | None, *inputs: str | None) -> None:

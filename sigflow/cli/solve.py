@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 import sigflow as sf
-from sigflow.cli import options, terminal
+from sigflow.cli import options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from sigflow.cli.summary import print_summary
-    from sigflow.io import documents, results
+    from sigflow.io import results
 
     options.require_writable(arguments.output, arguments.file)
     options.require_writable(arguments.plot, arguments.file, arguments.output)
@@ -34,14 +34,7 @@ def run(arguments: argparse.Namespace) -> int:
         settings["warm_start"] = results.read_start(arguments.warm_start, problem, **limits)
     result, status = options.solve_until_interrupted(problem, **settings)
     document = results.result_document(problem, result)
-    try:
-        if arguments.output:
-            documents.save(arguments.output, document)
-    finally:  # neither a full disk nor a closed pipe costs the other copy of the answer
-        if arguments.json:
-            terminal.print_json(document)
-        else:
-            print_summary(arguments.file, problem, result)
+    options.deliver(arguments, document, lambda: print_summary(arguments.file, problem, result))
     if arguments.plot:
         sf.plots.history(result, arguments.plot)
     return status

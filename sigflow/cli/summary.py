@@ -10,6 +10,7 @@ from sigflow.problems.base import Problem
 from sigflow.problems.result import Result, Status
 
 _ALL_UP_TO, _LARGEST = 24, 10
+_NOISE = 1e-8
 _MEANINGS = {
     Status.INFEASIBLE: "no point satisfies all the constraints",
     Status.UNBOUNDED: "the objective improves without end",
@@ -51,8 +52,15 @@ def print_summary(file: str, problem: Problem, result: Result) -> None:
         print("\nA lower bound lies above its upper bound.")
 
 
+def _without_noise(vector: Array) -> Array:
+    """Zero for an entry that is tiny both in itself and beside the largest."""
+    sizes = np.abs(vector)
+    return np.where(sizes < _NOISE * min(1.0, sizes.max(initial=0.0)), 0.0, vector)
+
+
 def print_entries(kind: str, names: Sequence[str] | None, vectors: dict[str, Array]) -> None:
     """All the entries if they are few, and otherwise the largest of the first vector."""
+    vectors = {name: _without_noise(vector) for name, vector in vectors.items()}
     sizes = np.abs(next(iter(vectors.values())))
     if not len(sizes):
         return
