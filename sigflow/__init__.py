@@ -29,6 +29,7 @@ _HOMES = {
     "diagnose": "solving.diagnosis",
     "linprog": "interfaces.linprog",
     "read": "io.read",
+    "read_data": "io.data",
     "simulate": "solving.simulation",
     "solve": "solving.solver",
     "synthesize": "graph.synthesis",
@@ -54,6 +55,7 @@ __all__ = [
     "nonlinearities",
     "plots",
     "read",
+    "read_data",
     "simulate",
     "solve",
     "synthesize",
@@ -67,6 +69,7 @@ if TYPE_CHECKING:
     from sigflow.graph.graph import Graph
     from sigflow.graph.synthesis import synthesize
     from sigflow.interfaces.linprog import linprog
+    from sigflow.io.data import read_data
     from sigflow.io.read import read
     from sigflow.linalg import transforms
     from sigflow.problems import models

@@ -115,6 +115,8 @@ def _as_sparse(name: str, value: Any) -> "scipy.sparse.csr_array[np.float64]":
         own = value.astype(np.float64, copy=True)  # before repeats are summed, lest they overflow
         if hasattr(own, "check_format"):
             own.check_format()
+            if (np.diff(own.indptr) < 0).any():  # which SciPy overlooks if the last is zero
+                raise ValueError("its index pointers decrease")
         matrix: scipy.sparse.csr_array[np.float64] = scipy.sparse.csr_array(own)
     except ValueError as error:
         raise InputError(f"{name} is not a sound sparse matrix: {error}") from None

@@ -31,6 +31,13 @@ class Box(Separable):
         if len(empty := np.flatnonzero(is_empty(full.lower, full.upper))):
             raise InputError(f"no number lies between lower[{empty[0]}] and upper[{empty[0]}]")
 
+    @staticmethod
+    def trusting(lower: Vector, upper: Vector, cost: Vector) -> "Box":
+        """A box that shares full-length vectors which have been checked already."""
+        box = Box.__new__(Box)
+        box.lower, box.upper, box.cost = lower, upper, cost
+        return box
+
     @kernel
     def prox_at(self, index: int, point: float, step: float) -> float:
         return clip(point - step * self.cost[index], self.lower[index], self.upper[index])

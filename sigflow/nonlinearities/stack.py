@@ -79,6 +79,6 @@ def stack(parts: Sequence[Nonlinearity], sizes: Sequence[int]) -> Nonlinearity:
         return full[0]
     if all(isinstance(part, Box) for part in full):
         fields = ([getattr(part, name) for part in full] for name in Box.per_entry)
-        return Box(*(np.concatenate([np.zeros(0), *pieces]) for pieces in fields))
+        return Box.trusting(*(np.concatenate([np.zeros(0), *pieces]) for pieces in fields))
     separable = [part for part in full if isinstance(part, Separable)]
     return SeparableStack(separable, sizes) if len(separable) == len(full) else Stack(full, sizes)

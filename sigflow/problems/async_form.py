@@ -1,10 +1,11 @@
 """The asynchronous form: a separable cost on the ports of one linear block."""
 
+import functools
 from collections.abc import Mapping
 from typing import Any, NamedTuple, Self, TypeAlias
 
 from sigflow._inputs import AnyMatrix, InputError, as_count, as_matrix
-from sigflow.linalg.maps import LinearMap
+from sigflow.linalg.maps import LinearMap, StoredMatrix
 from sigflow.nonlinearities.base import Nonlinearity
 from sigflow.nonlinearities.linear import Box
 from sigflow.nonlinearities.stack import stack
@@ -79,15 +80,28 @@ class AsyncForm(Problem):
         rows, columns = self.B.shape
         return rows, columns
 
+    @property
+    def is_stored(self) -> bool:
+        """Whether B's entries are at hand, and not only its products."""
+        return isinstance(self.B, StoredMatrix) or not isinstance(self.B, LinearMap)
+
     def ports(self) -> Nonlinearity:
         """The function of all the ports: inputs, then outputs."""
+        return self._ports
+
+    @functools.cached_property
+    def _ports(self) -> Nonlinearity:
         return _stacked(self.inputs + self.outputs)
+
+    def sides(self) -> tuple[Nonlinearity, Nonlinearity]:
+        """The function of all the inputs, and that of all the outputs."""
+        return _stacked(self.inputs), _stacked(self.outputs)
 
     def async_form(self) -> Self:
         return self
 
     def examiner(self) -> Examiner:
-        return port_examiner(self.B, _stacked(self.inputs), _stacked(self.outputs), self.quadratic)
+        return port_examiner(self.B, *self.sides(), self.quadratic)
 
     def replace(self, **changes: Any) -> Self:
         """A copy in which the named variables have other nonlinearities."""

@@ -3,6 +3,8 @@
 Both proofs need some sums to have a sign, which rounding can spoil. Such a leak is measured
 against the terms of its own sum. So rescaling a row or column changes no verdict, and an accepted
 proof is exact for a matrix whose entries differ from the user's by a relative 1e-9 at most.
+A long proof has entries so small that they have few digits, so that becomes 1e-5 if every leak is
+also under 1e-10 of the proof's largest entry.
 """
 
 from collections.abc import Callable
@@ -17,6 +19,7 @@ from sigflow.nonlinearities.linear import is_empty
 from sigflow.problems.polyhedron import Polyhedron
 
 _LEAK = 1e-9
+_LONG, _SLIGHT, _SLIGHT_LEAK = 200, 1e-10, 1e-5
 _MARGIN = 1e-11  # of the terms that make it up: anything less may be rounding
 _SAFETY = 1e-3  # the most of the margin that leaks may explain
 _NOISE_LEVELS = (1e-13, 1e-11, 1e-9, 1e-7, 1e-5)
@@ -27,9 +30,9 @@ class _Verdict(NamedTuple):
     leak: float  # the worst wrong-signed sum, relative to its own terms
     spill: float  # the worst wrong-signed sum, in balanced units
 
-    @property
-    def proves(self) -> bool:
-        return self.margin > _MARGIN and self.leak <= min(_LEAK, _SAFETY * self.margin)
+    def proves(self, length: int) -> bool:
+        allowed = _SLIGHT_LEAK if length >= _LONG and self.spill <= _SLIGHT else _LEAK
+        return self.margin > _MARGIN and self.leak <= min(allowed, _SAFETY * self.margin)
 
 
 def contradiction(region: Polyhedron) -> Vector | None:
@@ -77,7 +80,9 @@ def improving_ray(
             sums, sizes = np.empty((2, len(ray)))
             P.sum_terms(ray, sums, sizes)
             every = np.ones(len(ray), bool)
-            leak = max(leak, _leaks(sums, sizes, region.column_units, every, every)[0])
+            if (bend := _leaks(sums, sizes, region.column_units, every, every)[0]) > _LEAK:
+                return _Verdict(margin, np.inf, spill)
+            leak = max(leak, bend)
         return _Verdict(margin, leak, spill)
 
     stopped = np.where(direction > 0, region.upper < np.inf, region.lower > -np.inf)
@@ -99,12 +104,14 @@ def _tidied_proof(
     candidate = candidate / size
     verdict = judge(candidate)
     for level in _NOISE_LEVELS:
-        if verdict.proves or verdict.margin <= 0 or verdict.spill > 100 * _NOISE_LEVELS[-1]:
+        if verdict.proves(np.count_nonzero(candidate)):
+            break
+        if verdict.margin <= 0 or verdict.spill > 100 * _NOISE_LEVELS[-1]:
             break
         if level >= verdict.spill / 100:
             candidate = np.where(np.abs(candidate) * units < level, 0.0, candidate)
             verdict = judge(candidate)
-    return candidate / largest(candidate) if verdict.proves else None
+    return candidate / largest(candidate) if verdict.proves(np.count_nonzero(candidate)) else None
 
 
 @kernel

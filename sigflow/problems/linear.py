@@ -16,7 +16,7 @@ from sigflow._inputs import (
     as_vector,
 )
 from sigflow._jit import Vector
-from sigflow.nonlinearities.linear import Box
+from sigflow.nonlinearities.linear import Box, is_empty
 from sigflow.problems.async_form import AsyncForm
 from sigflow.problems.base import Examiner, Problem
 from sigflow.problems.optimality import BoxExaminer
@@ -94,8 +94,12 @@ class PolyhedralProgram(Problem):
         return search
 
     def async_form(self) -> AsyncForm:
-        x = Box(self.lower, self.upper, self.sense * self.c)
-        z = Box(self.row_lower, self.row_upper)
+        is_crossed = (
+            is_empty(self.lower, self.upper).any() or is_empty(self.row_lower, self.row_upper).any()
+        )
+        box = Box if is_crossed else Box.trusting  # Box itself says which bounds cross
+        x = box(self.lower, self.upper, self.sense * self.c)
+        z = box(self.row_lower, self.row_upper, np.zeros(self.shape[0]))
         return AsyncForm.trusting(self.A, {"x": x}, {"z": z}, self._curvature())
 
     def examiner(self) -> Examiner:

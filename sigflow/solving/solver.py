@@ -8,6 +8,7 @@ import numpy as np
 
 from sigflow._inputs import InputError, as_count, as_number, as_vector
 from sigflow._jit import Vector
+from sigflow.graph.graph import Graph
 from sigflow.linalg.threads import blas_threads, core_count
 from sigflow.problems.base import Examiner, Problem
 from sigflow.problems.result import Progress, Result, Status
@@ -41,7 +42,7 @@ class Solver:
 
     def __init__(
         self,
-        problem: Problem,
+        problem: Problem | Graph,
         method: str | Method = "auto",
         tol: float = 1e-6,
         time_limit: float | None = None,
@@ -53,6 +54,10 @@ class Solver:
         progress: bool = False,
         cluster: Any = None,
     ) -> None:
+        if isinstance(problem, Graph):
+            from sigflow.solving.fixed_point import problem_of
+
+            problem = problem_of(problem)
         if not isinstance(problem, Problem):
             raise InputError(
                 f"problem must be a problem such as a LinearProgram, not {type(problem).__name__}; "
@@ -60,12 +65,12 @@ class Solver:
             )
         if callback is not None and not callable(callback):
             raise InputError(f"callback must be a function, not {callback!r}")
-        self.problem = problem
         self.result: Result | None = None
         self._limits = _limits(tol, time_limit, max_iterations)
         workers = core_count() if workers is None else as_count("workers", workers, at_least=1)
         self._resources = Resources(workers, as_count("seed", seed), cluster)
         self._method = _resolve(method, problem, self._resources)
+        self.problem = problem = self._method.prepare(problem, self._resources)
         self._start = None if warm_start is None else _starting_point(problem, warm_start)
         self._callback, self._shows_progress = callback, progress
         self._runtime: Runtime | None = None
@@ -129,7 +134,7 @@ class Solver:
 
 
 def solve(
-    problem: Problem,
+    problem: Problem | Graph,
     method: str | Method = "auto",
     tol: float = 1e-6,
     time_limit: float | None = None,
@@ -144,7 +149,7 @@ def solve(
     """Solve a problem. Bad input raises `InputError`; every outcome is a status.
 
     Args:
-        problem: What to solve.
+        problem: What to solve; or a graph, whose fixed point is then found.
         method: A name, or an object from `sigflow.methods` with options of its own.
         tol: The largest relative residual that counts as optimal.
         time_limit: In seconds.

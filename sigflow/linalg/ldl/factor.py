@@ -6,6 +6,7 @@ stored. With a linear program's short columns as leaves, the core is its normal 
 """
 
 import copy
+from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
@@ -47,6 +48,9 @@ class SparseLDL(Record):
     lower_values: Vector
     leaf_reciprocals: Vector
     work: Vector
+    # Called by address, lest they be compiled again inside each caller.
+    forward: Callable[[Vector], None]
+    backward: Callable[[Vector], None]
 
     def __init__(
         self,
@@ -68,6 +72,7 @@ class SparseLDL(Record):
         self.core, self.leaves = as_indices(core[shape.order]), as_indices(np.flatnonzero(is_leaf))
         self.panels = Panels(shape, np.asarray(signs, float)[self.core])
         self.leaf_reciprocals, self.work = np.empty(len(self.leaves)), np.empty(len(core))
+        self.forward, self.backward = self.panels.forward, self.panels.backward
         self._split(starts, indices)
         self.set_values(matrix.data)
         if factored:
@@ -132,6 +137,7 @@ class SparseLDL(Record):
         twin = copy.copy(self)
         twin.work, twin.panels = np.empty_like(self.work), copy.copy(self.panels)
         twin.panels.product = np.empty_like(self.panels.product)
+        twin.forward, twin.backward = twin.panels.forward, twin.panels.backward
         return twin
 
     def set_values(self, data: Vector) -> None:
@@ -176,7 +182,8 @@ class SparseLDL(Record):
             known = rhs[leaves[leaf]] * reciprocals[leaf]
             for entry in range(starts[leaf], starts[leaf + 1]):
                 work[places[entry]] -= known * values[entry]
-        self.panels.solve(work)
+        self.forward(work)
+        self.backward(work)
         for j in range(len(core)):
             rhs[core[j]] = work[j]
         for leaf in range(len(leaves)):

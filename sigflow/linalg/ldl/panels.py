@@ -10,7 +10,8 @@ _dgemm = fortran("blas", "dgemm")
 _PLAIN, _TRANSPOSED = ord("N"), ord("T")
 _NONE = -1
 _STRIP = 12  # columns factored by plain loops between calls of BLAS
-_NOISE = 1e-15  # a pivot this far below its diagonal entry is only rounding
+_SWELLING = 1e-15  # of the diagonal, which keeps nearly all pivots clear of rounding
+_NOISE = 2e-16  # a pivot this far below its diagonal entry is only rounding
 _DROPPED = 1e100
 
 
@@ -164,7 +165,7 @@ class Panels(Record):
                 factor = earlier[0] * pivots[k]
                 for i in range(len(entries)):
                     entries[i] -= factor * earlier[i]
-            pivot, sign = entries[0], self.signs[first + j]
+            pivot, sign = entries[0] + _SWELLING * pivots[j], self.signs[first + j]
             if not sign * pivot > _NOISE * abs(pivots[j]):
                 pivot = sign * _DROPPED
                 self.dropped += 1
@@ -173,13 +174,8 @@ class Panels(Record):
                 entries[i] *= reciprocal
 
     @kernel
-    def solve(self, x: Vector) -> None:
-        """Overwrite x with (L D Lᵀ)⁻¹ x."""
-        self._forward(x)
-        self._backward(x)
-
-    @kernel
-    def _forward(self, x: Vector) -> None:
+    def forward(self, x: Vector) -> None:
+        """x ← L⁻¹ x."""
         work = self.product
         for panel in range(len(self.waiting)):
             rows = self.rows[self.row_starts[panel] : self.row_starts[panel + 1]]
@@ -201,7 +197,8 @@ class Panels(Record):
                 x[rows[i]] = work[i]
 
     @kernel
-    def _backward(self, x: Vector) -> None:
+    def backward(self, x: Vector) -> None:
+        """x ← (D Lᵀ)⁻¹ x."""
         work = self.product
         for panel in range(len(self.waiting) - 1, -1, -1):
             rows = self.rows[self.row_starts[panel] : self.row_starts[panel + 1]]

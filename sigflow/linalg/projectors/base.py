@@ -17,6 +17,7 @@ class Projector(Record):
     which is quasi-definite, so dependent rows do no harm.
     """
 
+    name: ClassVar[str]
     direct: ClassVar[bool] = True  # whether it copes with weights of any range
 
     columns: int
@@ -24,10 +25,13 @@ class Projector(Record):
     # Estimates in operations, so that nothing has to adapt to the clock.
     factor_cost: float
     solve_cost: float
+    factorizations: int
+    repaired: bool  # whether rounding spoilt a pivot of the last factor
 
     def set_weights(self, weights: Vector) -> None:
         """Take a copy of new weights, and factor again."""
         self.weights = weights.copy()
+        self.factorizations += self.direct
         self._factor()
 
     @abstractmethod

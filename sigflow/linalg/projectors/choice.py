@@ -15,6 +15,7 @@ from sigflow.linalg.projectors.iterative import IterativeProjector
 from sigflow.linalg.projectors.sparse import SparseProjector
 
 FACTOR_LIMIT = 100_000_000  # entries, of 8 bytes each
+_TINY = 10_000  # entries, so few that an ordering would cost more than it saves
 _DENSE = 0.2  # the share of nonzeros above which BLAS beats indexing
 
 
@@ -28,20 +29,26 @@ def projector(
     >>> u.round(12)
     array([1., 1., 2.])
     """
+    block = unfactored(B, P, limit)
+    block.set_weights(np.ones(sum(B.shape)) if weights is None else weights)
+    return block
+
+
+def unfactored(B: Any, P: Any, limit: float) -> Projector:
+    """A projector that knows its costs, but needs `set_weights` before it can solve."""
     B = B.array if isinstance(B, StoredMatrix) else B
     rows, columns = B.shape
-    weights = np.ones(columns + rows) if weights is None else weights
     coupling, curvature = _split_diagonal(P, columns)
     if not isinstance(B, LinearMap):
         kept = min(rows, columns) if coupling is None else columns
         dense_entries = rows * columns + (0 if coupling is None else columns**2)
-        if _nonzeros(B) + _nonzeros(coupling) < _DENSE * dense_entries:
+        if dense_entries > _TINY and _nonzeros(B) + _nonzeros(coupling) < _DENSE * dense_entries:
             with contextlib.suppress(TooMuchFill):
-                return SparseProjector(_sparse(B), _sparse(coupling), curvature, weights, limit)
+                return SparseProjector(_sparse(B), _sparse(coupling), curvature, limit)
         elif kept**2 <= limit:
-            return DenseProjector(_dense(B), _dense(coupling), curvature, weights)
+            return DenseProjector(_dense(B), _dense(coupling), curvature)
     coupling = None if coupling is None else as_map(coupling)
-    return IterativeProjector(as_map(B), coupling, curvature, weights)
+    return IterativeProjector(as_map(B), coupling, curvature)
 
 
 def _split_diagonal(P: Any, size: int) -> tuple[Any, Vector]:

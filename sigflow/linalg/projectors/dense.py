@@ -19,15 +19,15 @@ _BLOCK = 512  # lines scaled at a time, which bounds the memory taken
 class DenseProjector(Projector):
     """Factors W_z⁻¹ + B W_x⁻¹ Bᵀ if B is wide and P diagonal, and else P + W_x + Bᵀ W_z B."""
 
+    name = "dense"
+
     B: DenseMatrix
     wide: bool
     gains: Vector  # the reciprocal of K's diagonal on the side that is eliminated
     cholesky: Matrix  # the transpose of the lower factor
     work: Vector
 
-    def __init__(
-        self, B: Matrix, coupling: Matrix | None, curvature: Vector, weights: Vector
-    ) -> None:
+    def __init__(self, B: Matrix, coupling: Matrix | None, curvature: Vector) -> None:
         rows, self.columns = B.shape
         self.B, self._coupling, self._curvature = DenseMatrix(B), coupling, curvature
         self.wide = coupling is None and rows <= self.columns
@@ -35,7 +35,7 @@ class DenseProjector(Projector):
         self.work, self.cholesky = np.empty(rows + self.columns), np.empty((kept, kept))
         self.factor_cost = 0.06 * kept * (B.size + kept**2 / 3) + 3.0 * B.size
         self.solve_cost = 1.5 * B.size + kept**2 + 10.0 * len(self.work)
-        self.set_weights(weights)
+        self.weights = self.gains = np.zeros(0)
 
     def twin(self) -> Self:
         twin = copy.copy(self)
@@ -67,7 +67,7 @@ class DenseProjector(Projector):
         """If rounding makes a pivot negative, swell the diagonal a little and try again."""
         factor = self.cholesky.T
         for swelling in (1e-15, 1e-13, 1e-11, 1e-8, 1e-4):
-            factor[...] = gram
+            factor[...], self.repaired = gram, swelling > 1e-15
             self.cholesky.flat[:: len(gram) + 1] *= 1 + swelling
             if lapack.dpotrf(factor, lower=1, clean=0, overwrite_a=1)[1] == 0:
                 return

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable
-from typing import ClassVar, Self
+from typing import Self
 
 import numpy as np
 
@@ -21,7 +21,8 @@ class IterativeProjector(Projector):
     exact. A loop that converges can afford much less, since its error then fades as it settles.
     """
 
-    direct: ClassVar[bool] = False
+    name = "matrix-free"
+    direct = False
 
     reduction: float
     steps: int
@@ -43,9 +44,7 @@ class IterativeProjector(Projector):
     outer: Vector
     scaled: Vector
 
-    def __init__(
-        self, B: LinearMap, coupling: LinearMap | None, curvature: Vector, weights: Vector
-    ) -> None:
+    def __init__(self, B: LinearMap, coupling: LinearMap | None, curvature: Vector) -> None:
         self._B, self._curvature, self.columns = B, curvature, B.columns
         self.coupled = coupling is not None
         self.wide = not self.coupled and B.rows <= 2 * B.columns
@@ -56,7 +55,7 @@ class IterativeProjector(Projector):
         self._make_room()
         entries = B.array.size if isinstance(B, StoredMatrix) else 10 * sum(B.shape)
         self.factor_cost, self.solve_cost = 6.0 * entries, 20.0 * entries
-        self.set_weights(weights)
+        self.weights = self.gains = self.diagonal = self.preconditioner = np.zeros(0)
 
     def _make_room(self) -> None:
         kept, gone = self._B.shape if self.wide else self._B.shape[::-1]

@@ -14,11 +14,11 @@ from sigflow.linalg.projectors.base import Projector
 class SparseProjector(Projector):
     """Eliminates the short lines of one side first, and leaves long ones to the ordering."""
 
+    name = "sparse"
+
     factor: SparseLDL
 
-    def __init__(
-        self, B: Any, coupling: Any, curvature: Vector, weights: Vector, limit: float
-    ) -> None:
+    def __init__(self, B: Any, coupling: Any, curvature: Vector, limit: float) -> None:
         """P is `coupling`, which is None or has no diagonal, plus the diagonal `curvature`."""
         rows, self.columns = B.shape
         self._curvature = curvature
@@ -27,7 +27,7 @@ class SparseProjector(Projector):
         leaves = _leaves(np.diff(K.indptr), self.columns, coupling)
         self.factor = SparseLDL(K, signs, leaves, limit, factored=False)
         self.factor_cost, self.solve_cost = self.factor.factor_cost, self.factor.solve_cost
-        self.set_weights(weights)
+        self.weights = np.zeros(0)
 
     def twin(self) -> Self:
         twin = copy.copy(self)
@@ -37,6 +37,7 @@ class SparseProjector(Projector):
     def _factor(self) -> None:
         of_x, of_z = self.weights[: self.columns], self.weights[self.columns :]
         self.factor.factor(np.concatenate([of_x + self._curvature, -1 / of_z]))
+        self.repaired = self.factor.panels.dropped > 0
 
     @kernel
     def solve(self, rhs: Vector) -> None:

@@ -1,17 +1,27 @@
 """Which matching phase, if any, suits a form."""
 
-from sigflow._jit import Vector
-from sigflow.linalg.projectors import Projector
-from sigflow.nonlinearities.linear import Box
+import numpy as np
+
+from sigflow.linalg.maps import StoredMatrix, as_map
+from sigflow.nonlinearities.linear import Abs, Box
 from sigflow.operators.matching.base import Matching
 from sigflow.operators.matching.boxes import BoxMatching
-from sigflow.operators.matching.cones import cone_matching
-from sigflow.problems.async_form import AsyncForm
+from sigflow.operators.matching.branches import BranchMatching
+from sigflow.operators.tuned_loop import TunedLoop
 
 
-def matching_for(form: AsyncForm, block: Projector, natural: Vector, limit: int) -> Matching | None:
-    """`block` is the loop's G, `natural` its equilibrating weights, `limit` a factor's entries."""
+def matching_for(loop: TunedLoop, limit: int) -> Matching | None:
+    """`limit` is the most entries that a factor may hold."""
+    form, block, natural = loop.form, loop.block, loop.impedances.natural
     ports = form.ports()
     if isinstance(ports, Box):
-        return BoxMatching(form, ports, block, natural) if block.direct else None
+        suits = block.direct and len(natural) > 0
+        return BoxMatching(form, ports, block, natural, loop.block_weights()) if suits else None
+    match [each.function for each in form.inputs], [each.function for each in form.outputs]:
+        case [Abs() as f], [Box() as g] if np.array_equal(g.lower, g.upper):
+            B = as_map(form.B)
+            if isinstance(B, StoredMatrix) and form.quadratic is None:
+                return BranchMatching(B, f, g.lower, natural, limit)
+    from sigflow.operators.matching.cones import cone_matching
+
     return cone_matching(form, block, limit)

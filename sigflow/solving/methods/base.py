@@ -27,6 +27,12 @@ class Method(ABC):
         if "name" in vars(cls):
             _BY_NAME[cls.name] = cls
 
+    def prepare(self, problem: Problem, resources: Resources) -> Problem:
+        """The problem that is to be solved and checked: for most methods, the one given."""
+        if resources.cluster is not None:
+            raise InputError(f"method {self.name!r} cannot use a cluster; 'partitioned' can")
+        return problem
+
     @abstractmethod
     def build(self, problem: Problem, resources: Resources) -> Runtime:
         """The problem's operator on a runtime. Raise `InputError` if the problem does not suit."""

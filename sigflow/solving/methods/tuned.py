@@ -1,3 +1,28 @@
-"""The tuned graph."""
+"""The tuned graph, which is the default solver."""
 
-__all__: list[str] = []
+from dataclasses import asdict, dataclass
+
+from sigflow.graph.lowering import lower
+from sigflow.graph.synthesis import synthesize
+from sigflow.operators.tuning import Tuning
+from sigflow.problems.base import Problem
+from sigflow.runtime.base import Lockstep, Runtime
+from sigflow.solving.methods.base import Method, Resources
+
+__all__ = ["TunedGraph"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class TunedGraph(Tuning, Method):
+    """`"graph"`: runs the graph that `synthesize(problem)` returns, with the switches of `Tuning`.
+
+    >>> import sigflow as sf
+    >>> lp = sf.LinearProgram([1, 2], [[1, 1]], row_lower=1, lower=0)
+    >>> sf.solve(lp, sf.methods.TunedGraph(matching=False)).details["matching_steps"]
+    0
+    """
+
+    name = "graph"
+
+    def build(self, problem: Problem, resources: Resources) -> Runtime:
+        return Lockstep(lower(synthesize(problem, tuning=Tuning(**asdict(self)))))

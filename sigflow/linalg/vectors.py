@@ -1,0 +1,17 @@
+"""The few operations on whole vectors that kernels share."""
+
+from sigflow._jit import Vector, kernel
+
+
+@kernel
+def dot(a: Vector, b: Vector) -> float:
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
+
+
+@kernel
+def add_multiple(factor: float, x: Vector, out: Vector) -> None:
+    for i in range(len(x)):
+        out[i] += factor * x[i]

@@ -1,0 +1,29 @@
+"""The switches of the tuned graph."""
+
+from dataclasses import dataclass
+
+from sigflow._inputs import as_count
+from sigflow.linalg.projectors import FACTOR_LIMIT
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tuning:
+    """What is added to the plain scattering loop. With every switch off it is Douglas–Rachford.
+
+    Attributes:
+        anchor: Pull towards the last restart, with weight 1/(k + 2): Halpern's iteration.
+        impedances: Equilibrate the ports' impedances, and retune them to how each port moves.
+        finishing: Once no port changes branch, resolve the affine loop with one solve.
+        matching: If the loop is slow, soften each nonlinearity by a barrier and match each port's
+            impedance to its slope. A pass through G is then an interior-point step.
+        factor_limit: The most entries that G's factor may hold; beyond it G is matrix-free.
+    """
+
+    anchor: bool = True
+    impedances: bool = True
+    finishing: bool = True
+    matching: bool = True
+    factor_limit: int = FACTOR_LIMIT
+
+    def __post_init__(self) -> None:
+        as_count("factor_limit", self.factor_limit)
