@@ -53,6 +53,11 @@ class SharedVector(Record):
         self.lanes[0, : self.size] = value
 
     @kernel
+    def admit(self, worker: int) -> None:
+        if worker >= len(self.sums):
+            raise RuntimeError("a CachedProduct must be a field of its operator from the start")
+
+    @kernel
     def entry(self, index: int) -> float:
         total = self.lanes[0, index]
         for lane in range(1, len(self.lanes)):
@@ -62,6 +67,7 @@ class SharedVector(Record):
     @kernel
     def read(self, worker: int) -> Vector:
         """The whole vector, not to be changed, and good until this worker's next `read`."""
+        self.admit(worker)
         total: Vector = self.lanes[0][: self.size]
         for lane in range(1, len(self.lanes)):
             out, part = self.sums[worker][: self.size], self.lanes[lane]
@@ -138,6 +144,7 @@ class CachedProduct(Record):
     @kernel
     def add(self, start: int, stop: int, change: Vector, worker: int) -> None:
         """Account for x[start:stop] += change."""
+        self.total.admit(worker)
         if self.dense:
             lane = self.total.lanes[worker][: self.total.size]
             add_rows(self.columns[start:stop], change, lane, self._zeros(start, stop))

@@ -92,7 +92,8 @@ class CoordinateRuntime(Runtime):
         return np.zeros((1, np.diff(self._board.places).max() + loops.LINE))
 
     def advance(self, iterations: int) -> None:
-        if self.operator.needs_lockstep():
+        # A user who fixes the relaxation wants to see that very iteration, divergence and all.
+        if self._options.relaxation == "adaptive" and self.operator.needs_lockstep():
             self.operator.sweep(iterations)
             self._lockstep_epochs += iterations
             return
