@@ -31,6 +31,7 @@ _FREEZE_AFTER = 20  # retunings in a row with no progress
 class Snapshot(NamedTuple):
     """What it takes to go on from where a loop stood. x and y serve any other partition."""
 
+    signature: Vector
     x: Vector
     y: Vector
     variables: Integers
@@ -63,7 +64,7 @@ class ConsensusLoop(Operator):
         self.start_from(np.zeros(self._columns), np.zeros(form.shape[0]))
 
     def _take_ports(self, form: AsyncForm) -> AsyncForm:
-        self._has_quadratic = form.quadratic is not None
+        self._form = form
         self._junctions = [
             Junction(stack([each.function for each in side], [each.size for each in side]), size)
             for side, size in ((form.inputs, self._columns), (form.outputs, form.shape[0]))
@@ -135,7 +136,7 @@ class ConsensusLoop(Operator):
             junction.reset(sums, totals)
         for block, run in enumerate(self._runs):
             # Only a quadratic term makes a projection depend on the balance.
-            is_curved = self._has_quadratic and block == self.count - 1
+            is_curved = self._form.quadratic is not None and block == self.count - 1
             self._factor(block, impedances[run] if is_curved else weights[run])
 
     def _factor(self, block: int, weights: Vector) -> None:
@@ -200,10 +201,23 @@ class ConsensusLoop(Operator):
 
     def snapshot(self) -> Snapshot:
         (x, y, *_), tuned = self.estimate(), self._impedances
-        primal, dual = self._block_side()
-        return Snapshot(
-            x, y, self._variables, primal, dual, tuned.weights, tuned.balance, self.steps
-        )
+        state = *self._block_side(), tuned.weights, tuned.balance, self.steps
+        return Snapshot(self.signature(), x, y, self._variables, *state)
+
+    def signature(self) -> Vector:
+        """Two numbers that other costs, bounds or entries would very likely change."""
+        scales = np.log(self._total(self._impedances.natural))
+        return np.array([self._response(1.0), self._probe() @ scales])
+
+    def has_objective(self) -> bool:
+        """False if every prox is a projection, which is the same at any step."""
+        return self._form.quadratic is not None or self._response(1.0) != self._response(1e-3)
+
+    def _probe(self) -> Vector:
+        return np.sin(1.0 + np.arange(sum(self._form.shape)))
+
+    def _response(self, step: float) -> float:
+        return float(self._probe() @ self._form.ports().proximal(self._probe(), step))
 
     def resume(self, saved: Snapshot) -> None:
         if not np.array_equal(saved.variables, self._variables):

@@ -6,6 +6,8 @@ from sigflow._jit import Integers, Vector
 from sigflow.operators.impedances import _RANGE, Impedances, _shared
 from sigflow.problems.async_form import AsyncForm
 
+_RUNAWAY = 1e5  # so far a move of the balance means that the iterates drift without end
+
 
 class CopyImpedances(Impedances):
     """The copies of a variable start with equal shares of its weight, and are then tuned apart."""
@@ -25,6 +27,14 @@ class CopyImpedances(Impedances):
             self.natural[tied] / _RANGE,
             self.natural[tied] * _RANGE,
         )
+        self._first_weights = self.weights
+
+    def retune(self, primal_move: Vector, dual_move: Vector) -> None:
+        """Weights tuned to a drift slow its direction's convergence, and so its certificate."""
+        if 1 / _RUNAWAY < self.balance / self._first_balance < _RUNAWAY:
+            super().retune(primal_move, dual_move)
+        else:
+            self.weights = self._first_weights
 
     def port_weights(self) -> Vector:
         """The weights, scaled so that variables which one prox couples have equal totals."""

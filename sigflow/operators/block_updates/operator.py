@@ -96,7 +96,10 @@ class BlockUpdates(Operator):
             x[:own].copy(),
             self._row_scales * multipliers,
             [(rule.x - then)[:own] for then, _ in earlier],
-            [self._row_scales * (rule.mu - then) for _, then in earlier],
+            [
+                self._row_scales * move
+                for move in (-rule.r, *(rule.mu - then for _, then in earlier))
+            ],
         )
 
     def _running_average(self) -> tuple[Vector, Vector]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from sigflow._inputs import InputError
 from sigflow._output import PathLike, replacing
-from sigflow.operators.consensus import Snapshot
+from sigflow.operators.consensus import ConsensusLoop, Snapshot
 
 _FORMAT, _VERSION = "sigflow checkpoint", 1
 
@@ -35,8 +35,20 @@ class Checkpoints:
             raise self._refusal(f"cannot be written: {error.strerror}") from None
         self._saved_at = time.monotonic()
 
-    def load(self, shape: tuple[int, int]) -> Snapshot | None:
-        """The saved state for a problem of this shape, or None if there is no file yet."""
+    def resume(self, operator: ConsensusLoop) -> bool:
+        """Go on from the file, if there is one. False if the operator must leave the file alone."""
+        if (saved := self._load()) is None:
+            return True
+        (x, y, *_), signature = operator.estimate(), operator.signature()
+        is_same = (saved.x.shape, saved.y.shape, saved.signature.shape) == (x.shape, y.shape, (2,))
+        if is_same and np.allclose(saved.signature, signature):
+            operator.resume(saved)
+            return True
+        if is_same and not operator.has_objective():  # the feasibility search that follows a ray
+            return False
+        raise self._refusal("is of another problem; remove it, or name another file")
+
+    def _load(self) -> Snapshot | None:
         try:
             with open(self.path, "rb") as file, np.lib.npyio.NpzFile(file) as saved:
                 if str(saved["format"]) != _FORMAT:
@@ -59,8 +71,6 @@ class Checkpoints:
             raise self._refusal("is not a checkpoint, or is damaged") from None
         if snapshot is None:
             raise self._refusal(f"has format version {version}; this sigflow reads {_VERSION}")
-        if (found := (len(snapshot.y), len(snapshot.x))) != shape:
-            raise self._refusal(f"is of a problem with shape {found}, but this one has {shape}")
         return snapshot
 
     def _refusal(self, cause: str) -> InputError:
@@ -68,11 +78,12 @@ class Checkpoints:
 
 
 def _snapshot_in(saved: np.lib.npyio.NpzFile) -> Snapshot:
-    x, y, primal, dual, weights = (
-        saved[name].astype(np.float64).ravel() for name in ("x", "y", "primal", "dual", "weights")
+    signature, x, y, primal, dual, weights = (
+        saved[name].astype(np.float64).ravel()
+        for name in ("signature", "x", "y", "primal", "dual", "weights")
     )
     balance, steps = float(saved["balance"]), int(saved["steps"])
-    snapshot = Snapshot(x, y, saved["variables"], primal, dual, weights, balance, steps)
+    snapshot = Snapshot(signature, x, y, saved["variables"], primal, dual, weights, balance, steps)
     if not _is_sound(snapshot):
         raise ValueError("unsound")
     return snapshot

@@ -71,14 +71,15 @@ class Pool(BlockStore):
 
     def _gather(self, method: str, arguments: Mapping[int, tuple[Any, ...]]) -> list[Any]:
         answers: dict[int, Any] = {}
-        while len(answers) < len(arguments):
+        self.drain()
+        while len(answers) < len(arguments):  # more than once only if a worker is lost
             for worker, held in self.idle_workers():
                 owed = {
                     k: arguments[k] for k in sorted(held) if k in arguments and k not in answers
                 }
                 if owed:
                     self.send(worker, method, owed, answers.__setitem__)
-            self.wait()
+            self.drain()
         return [answers[block] for block in arguments]
 
     def idle_workers(self) -> list[tuple[str, set[int]]]:

@@ -1,6 +1,8 @@
 """What carries messages to hosts, and the two kinds that need no cluster."""
 
 import concurrent.futures
+import heapq
+import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Collection
@@ -75,26 +77,17 @@ class Simulated(Transport):
         count: The number of workers.
         request_seconds: What a worker takes for each block of a message.
         jitter: The spread of the logarithm of that time.
-        latency: What a message spends on its way there and back.
-        client_seconds: What the client spends on each message; it does one at a time.
     """
 
     def __init__(
-        self,
-        count: int,
-        *,
-        request_seconds: float = 0.05,
-        jitter: float = 0.1,
-        latency: float = 0.0,
-        client_seconds: float = 0.0,
-        seed: int = 0,
+        self, count: int, *, request_seconds: float = 0.05, jitter: float = 0.1, seed: int = 0
     ) -> None:
         self.hosts = {f"worker {index}": Host() for index in range(count)}
         self.now = 0.0
         self._request_seconds, self._jitter = request_seconds, jitter
-        self._latency, self._client_seconds = latency, client_seconds
         self._generator = np.random.default_rng(seed)
-        self._arrivals: dict[Reply, float] = {}
+        self._arrivals: list[tuple[float, int, Reply]] = []
+        self._serials = itertools.count()
 
     def roster(self) -> dict[str, float]:
         return dict.fromkeys(self.hosts, math.inf)
@@ -107,14 +100,17 @@ class Simulated(Transport):
             reply.set_result([answer._replace(seconds=each) for answer in answers])
         else:
             reply.set_exception(WorkerLostError(worker))
-        self.now += self._client_seconds
-        self._arrivals[reply] = self.now + self._latency + each * len(message.requests)
+        arrival = self.now + each * len(message.requests)
+        heapq.heappush(self._arrivals, (arrival, next(self._serials), reply))
         return reply
 
     def first(self, replies: Collection[Reply], seconds: float) -> Collection[Reply]:
-        earliest = min(replies, key=self._arrivals.__getitem__)
-        self.now = max(self.now, self._arrivals.pop(earliest))
-        return [earliest]
+        while self._arrivals:
+            arrival, _, reply = heapq.heappop(self._arrivals)
+            if reply in replies:
+                self.now = max(self.now, arrival)
+                return [reply]
+        return []
 
     def details(self) -> dict[str, Any]:
         return {"simulated_seconds": self.now}

@@ -86,13 +86,12 @@ class Partitioned(Method):
         pool = form.B.store if isinstance(form.B, BlockMatrix) else self._pool(resources)
         assert isinstance(pool, Pool)
         with _closed_on_failure(pool):
-            saved = None if checkpoints is None else checkpoints.load(form.shape)
             if not isinstance(matrix := form.B, BlockMatrix):
                 blocks = cut_rows(form, self.blocks or _BLOCKS_PER_WORKER * pool.worker_count())
                 matrix = stored_matrix(pool, pool.add(blocks), form.quadratic)
             operator = ConsensusLoop(form, matrix)
-            if saved is not None:
-                operator.resume(saved)
+            if checkpoints is not None and not checkpoints.resume(operator):
+                checkpoints = None
         staleness = None if self.synchronous else int(self.staleness)
         return ClusterRuntime(
             operator, pool, staleness=staleness, rebalance=self.rebalance, checkpoints=checkpoints

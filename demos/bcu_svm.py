@@ -1,0 +1,66 @@
+"""A dual SVM by block coordinate updates, asynchronous against synchronous.
+
+The third experiment of Xu, "Asynchronous parallel primal-dual block coordinate update methods for
+affinely constrained convex programs". Synchronous workers must shorten their steps as they grow in
+number, and wait for one another. Asynchronous ones need do neither.
+
+The data is generated, in the shape of rcv1: 20,242 × 47,236 with 1.5 million nonzeros. For real
+data, such as a LIBSVM file, add --data FILE.
+"""
+
+import argparse
+import os
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+
+import sigflow as sf
+from demos._frame import Demo, run
+from sigflow.io.data import read_data
+
+
+def main(demo: Demo, data: Path | None = None) -> None:
+    if data is None:
+        shape = (1000, 2000, 30_000) if demo.quick else ()
+        A, labels = sf.models.sparse_samples(*shape)
+    else:
+        A, labels, _ = read_data(data)
+    source = "generated data" if data is None else data.name
+    print(f"{source}: {A.shape[0]:,} samples of {A.shape[1]:,} features")
+    problem = sf.models.dual_svm(A, labels)
+
+    figure, (by_epoch, by_time) = plt.subplots(1, 2, figsize=(8.0, 3.3), sharey=True)
+    cores = os.cpu_count() or 1
+    runs = [("serial", 1, "serial")]
+    for workers in (2,) if demo.quick else (2, 4):
+        runs += [("threads", workers, "asynchronous"), ("synchronous", workers, "synchronous")]
+    for runtime, workers, name in runs:
+        method = sf.methods.BCU(runtime=runtime, beta=0.1, block_size=50)  # type: ignore[arg-type]
+        sf.solve(problem, method, workers=workers, max_iterations=1)  # load the kernels first
+        result = sf.solve(
+            problem, method, workers=workers, max_iterations=20 if demo.quick else 600
+        )
+        epochs, seconds, _, *residuals = zip(*result.history, strict=True)
+        worst = list(map(max, *residuals))
+        label = name if workers == 1 else f"{name}, {workers} workers"
+        (line,) = by_epoch.semilogy(
+            epochs, worst, "--" if name == "synchronous" else "-", label=label
+        )
+        report = f"{label}: {worst[-1]:.1e} after {result.iterations} epochs"
+        if workers <= cores:  # workers that share a core tell nothing of time
+            elapsed = [each - seconds[0] for each in seconds]
+            by_time.semilogy(elapsed, worst, line.get_linestyle(), color=line.get_color())
+            report += f", {elapsed[-1]:.2f} s"
+        print(report)
+    by_epoch.set(xlabel="epochs", ylabel="largest residual", title=source.replace("$", r"\$"))
+    by_time.set(xlabel="seconds", title=f"on {cores} cores")
+    figure.legend(handles=by_epoch.lines, loc="outside upper center", ncols=3)
+    demo.save(figure)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(add_help=False)
+    parser.add_argument("--data", type=Path)
+    own, sys.argv[1:] = parser.parse_known_args()
+    run(lambda demo: main(demo, own.data))
