@@ -1,16 +1,18 @@
 """The simulator against one BLAS `gemv` of G′, and on two cores against one."""
 
 import functools
+from collections.abc import Sequence
 
 import numpy as np
 
 import sigflow as sf
 from benchmarks.tables import Target, best_time, print_table, print_targets
+from sigflow._jit import Matrix
 from sigflow.graph.reduction import reduce_loop
 from sigflow.linalg.threads import blas_threads, core_count
 
 RATES = (0.2, 0.4, 0.6, 0.8)
-ITERATIONS = {512: 5000, 4000: 100}  # about half a second or less each
+ITERATIONS = {512: 5000, 4000: 100}
 
 
 def loop_of_size(size: int) -> sf.Graph:
@@ -20,17 +22,15 @@ def loop_of_size(size: int) -> sf.Graph:
     return sf.synthesize(problem, p=0.5).resolve()
 
 
-def gemv_seconds(graph: sf.Graph, repeats: int) -> float:
+def gemv_seconds(layouts: Sequence[Matrix], repeats: int) -> float:
     """On one thread, in the better of the two memory orders."""
-    matrix = np.asarray(reduce_loop(graph).matrix)
-    c, d = np.ones(len(matrix)), np.empty(len(matrix))
+    c, d = np.ones((2, len(layouts[0])))
 
-    def products(stored: np.ndarray) -> None:
+    def products(stored: Matrix) -> None:
         for _ in range(repeats):
             np.dot(stored, c, out=d)
 
     with blas_threads(1):
-        layouts = np.ascontiguousarray(matrix), np.asfortranarray(matrix)
         return min(best_time(functools.partial(products, each)) for each in layouts) / repeats
 
 
@@ -45,10 +45,12 @@ def main() -> None:
     rows, targets = [], []
     graphs = {size: loop_of_size(size) for size in ITERATIONS}
     for size, iterations in ITERATIONS.items():
-        gemv, ratios = gemv_seconds(graphs[size], iterations), []
+        matrix, ratios = reduce_loop(graphs[size]).matrix, []
+        layouts = np.ascontiguousarray(matrix), np.asfortranarray(matrix)
         for p in RATES:
             graph = graphs[size].with_delays("after_m", p=p)
             seconds = running_seconds(graph, iterations) / iterations
+            gemv = gemv_seconds(layouts, iterations // 4)  # just after, as a machine's speed drifts
             ratios.append(seconds / gemv)
             rows.append((size, p, 1e6 * seconds, 1e6 * gemv, ratios[-1]))
         work = f"Equivalent iteration over `gemv`, size {size:,}"
@@ -59,9 +61,9 @@ def main() -> None:
     probed = graphs[512].copy().probe("distance", distance_to=0.0)
     probed.probe("objective", objective=sf.nonlinearities.Abs())
     for name, graph, iterations, trials in (
-        ("size 512", graphs[512], 300, 100),
-        ("size 512, two probes", probed, 300, 100),
-        ("size 4,000", graphs[4000], 40, 4),
+        ("size 512", graphs[512], 300, 60),
+        ("size 512, two probes", probed, 300, 60),
+        ("size 4,000", graphs[4000], 100, 2),
     ):
         one, two = (running_seconds(graph, iterations, trials, workers) for workers in (1, 2))
         speed_up = one / two if core_count() > 1 else np.nan

@@ -3,13 +3,12 @@
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 from scipy.linalg import lapack
 
 from sigflow._jit import Flags
 from sigflow.graph.blocks import Scattering
 from sigflow.graph.blocks.functions import fixed_and_free
-from sigflow.graph.blocks.linear import written_out
+from sigflow.graph.blocks.linear import as_dense
 from sigflow.linalg.maps import LinearMap
 from sigflow.nonlinearities.differentiable import SumSquares
 from sigflow.nonlinearities.linear import Box
@@ -34,7 +33,7 @@ def resolvable_ports(form: AsyncForm, G: Scattering, dense_limit: int) -> Flags:
     elif not G.suits_a_matrix(dense_limit):
         resolved[:] = False
     elif resolved.any():
-        B = written_out(form.B) if isinstance(form.B, LinearMap) else form.B
+        B = as_dense(form.B) if isinstance(form.B, LinearMap) else form.B
         equalities, unknowns = np.flatnonzero(fixed[columns:]), np.flatnonzero(free[:columns])
         resolved[columns + equalities] = _independent(B[equalities][:, ~fixed[:columns]])
         resolved[unknowns] = _independent(B[:, unknowns][~free[columns:]].T)
@@ -53,8 +52,7 @@ def _affine_entries(variable: Variable) -> Any:
 
 def _independent(rows: Any) -> Flags:
     """A largest set of rows that are clearly independent, by a pivoted Cholesky factorisation."""
-    gram = rows @ rows.T
-    gram = gram.toarray() if scipy.sparse.issparse(gram) else gram
+    gram = as_dense(rows @ rows.T)
     chosen, largest = np.zeros(len(gram), bool), gram.diagonal().max(initial=0.0)
     if _LEAST_PIVOT < largest < np.inf:
         tolerance = max(_LEAST_PIVOT, _LEAST_RELATIVE_PIVOT * largest)

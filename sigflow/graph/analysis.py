@@ -79,7 +79,7 @@ def analyze(wiring: Wiring) -> Analysis:
         if block.inputs and block.outputs
     }
     settled = resolve(settle_homotopies(flat))
-    sizes |= checks.infer_sizes(settled)
+    sizes = checks.signal_sizes(settled)
     findings = []
     for names in settled.loops(settled.blocks):
         loop = Gains(settled, sizes, names)

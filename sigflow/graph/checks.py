@@ -1,13 +1,13 @@
 """What makes a flat graph valid: every input driven, sizes that agree, and delays in its loops."""
 
 import itertools
-from collections import deque
+from collections import OrderedDict
 from typing import NamedTuple
 
 import networkx as nx
 
 from sigflow._inputs import InputError
-from sigflow.graph.blocks import Delay, Homotopy, Input
+from sigflow.graph.blocks import Delay, Homotopy, Input, Join, Split
 from sigflow.graph.wiring import Port, Wiring
 
 SignalSizes = dict[Port, int]
@@ -25,15 +25,7 @@ def check_wires(wiring: Wiring) -> SignalSizes:
     check_connected(wiring)
     if ports := wiring.names_of(Input):
         raise InputError(f"{ports[0]!r} is an Input, so this graph can only run inside another")
-    sizes = infer_sizes(wiring)
-    for name in wiring.blocks:
-        for signal in wiring.outputs_of(name):
-            if signal not in sizes:
-                raise InputError(
-                    f"nothing tells the size of {signal}; give a block on its path a size, "
-                    "as in Delay(size=3)"
-                )
-    return sizes
+    return signal_sizes(wiring)
 
 
 def check_connected(wiring: Wiring) -> None:
@@ -53,6 +45,16 @@ def port_sizes(wiring: Wiring, sizes: SignalSizes, name: str) -> list[int]:
     return [sizes[signal] for signal in wiring.inputs_of(name) + wiring.outputs_of(name)]
 
 
+def signal_sizes(wiring: Wiring) -> SignalSizes:
+    """The size of every signal of a connected graph. One that nothing tells is a single number."""
+    sizes = infer_sizes(wiring)
+    for name in wiring.names_of((Split, Join)):
+        for signal in wiring.outputs_of(name) + wiring.inputs_of(name):
+            if signal not in sizes:
+                raise InputError(f"nothing tells the size of {signal}; give {name!r} its sizes")
+    return {each: sizes.get(each, 1) for name in wiring.blocks for each in wiring.outputs_of(name)}
+
+
 class _Claim(NamedTuple):
     size: int
     statement: str
@@ -60,10 +62,14 @@ class _Claim(NamedTuple):
 
 def infer_sizes(wiring: Wiring) -> SignalSizes:
     """Spread the known sizes along the wires, both ways. Those that stay unknown are left out."""
-    claims: dict[Port, _Claim] = {}
-    waiting = deque(wiring.blocks)
+    claims = {
+        signal: _Claim(size, f"{signal} gives {size}")
+        for signal, size in wiring.told_sizes.items()
+        if signal.block in wiring.blocks
+    }
+    waiting = OrderedDict.fromkeys(wiring.blocks)
     while waiting:
-        name = waiting.popleft()
+        name, _ = waiting.popitem(last=False)
         block, drivers = wiring.blocks[name], wiring.drivers(name)
         ports = [(port, "takes", drivers.get(port)) for port in block.inputs]
         ports += [(port, "gives", Port(name, port)) for port in block.outputs]
@@ -79,7 +85,7 @@ def infer_sizes(wiring: Wiring) -> SignalSizes:
                     for source, target in wiring.wires_from(signal.block)
                     if source == signal
                 )
-                waiting.extend(each for each in (signal.block, *readers) if each != name)
+                waiting.update((each, None) for each in (signal.block, *readers) if each != name)
             elif claims[signal].size != size:
                 raise InputError(
                     f"sizes disagree: {claims[signal].statement} entries, but {claim.statement}"

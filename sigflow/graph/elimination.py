@@ -15,7 +15,8 @@ import scipy.sparse
 
 from sigflow._inputs import InputError
 from sigflow.graph import checks
-from sigflow.graph.blocks.base import AffineMap, diagonal
+from sigflow.graph.blocks.base import AffineMap, diagonal, is_sparse
+from sigflow.graph.blocks.linear import as_dense
 from sigflow.graph.wiring import Port, Wiring
 
 _SINGULAR = 1e-12  # a smaller reciprocal condition number would leave too few digits
@@ -102,9 +103,7 @@ class _Algebra:
         _allow(self._wiring, block.dense_entries(), f"writing out block {name!r}")
         outputs = []
         for given, shift in block.affine(checks.port_sizes(self._wiring, self._sizes, name)):
-            matrix = (
-                scipy.sparse.csr_array(given) if scipy.sparse.issparse(given) else np.asarray(given)
-            )
+            matrix: Any = scipy.sparse.csr_array(given) if is_sparse(given) else np.asarray(given)
             total: Any = scipy.sparse.csr_array((matrix.shape[0], self.width))
             offset, start = np.array(shift, np.float64), 0
             for form in inputs:
@@ -119,8 +118,8 @@ class _Algebra:
         shape = left.shape[0], right.shape[1]
         if _is_zero(left) or _is_zero(right):
             return scipy.sparse.csr_array(shape)
-        if scipy.sparse.issparse(right):
-            if scipy.sparse.issparse(left):
+        if is_sparse(right):
+            if is_sparse(left):
                 return left @ right
             used = np.unique(right.indices)
             if len(used) < _DENSE_SHARE * shape[1]:  # one G of many reads only its own ports
@@ -136,18 +135,18 @@ class _Algebra:
         if size == 0:
             return rest
         scale = max(1.0, float(abs(L).sum(axis=0).max()))
-        if scipy.sparse.issparse(L) and L.count_nonzero() == np.count_nonzero(L.diagonal()):
+        if is_sparse(L) and L.count_nonzero() == np.count_nonzero(L.diagonal()):
             pivots = 1 - L.diagonal()
             if (np.abs(pivots) <= _SINGULAR).any():
                 return None
-            return AffineMap(diagonal(1 / pivots, size) @ rest.matrix, rest.offset / pivots)
+            inverse: Any = diagonal(1 / pivots, size)
+            return AffineMap(inverse @ rest.matrix, rest.offset / pivots)
         _allow(self._wiring, size * self.width)
         with warnings.catch_warnings(action="ignore", category=scipy.linalg.LinAlgWarning):
             factors = scipy.linalg.lu_factor(np.eye(size) - L, check_finite=False)
         if not scipy.linalg.lapack.dgecon(factors[0], scale)[0] > _SINGULAR:
             return None
-        matrix = rest.matrix.toarray() if scipy.sparse.issparse(rest.matrix) else rest.matrix
-        both = scipy.linalg.lu_solve(factors, np.column_stack([matrix, rest.offset]))
+        both = scipy.linalg.lu_solve(factors, np.column_stack([as_dense(rest.matrix), rest.offset]))
         return AffineMap(both[:, :-1], both[:, -1].copy())
 
     def substitute(self, form: AffineMap, known: int, solution: AffineMap) -> AffineMap:
@@ -171,17 +170,16 @@ def stack_rows(wiring: Wiring, forms: Sequence[AffineMap], width: int) -> Affine
         return forms[0]
     matrices: list[Any] = [scipy.sparse.csr_array((0, width)), *(each.matrix for each in forms)]
     offset = np.concatenate([np.zeros(0), *(each.offset for each in forms)])
-    if all(map(scipy.sparse.issparse, matrices)):
+    if all(map(is_sparse, matrices)):
         return AffineMap(_compact(wiring, scipy.sparse.vstack(matrices, format="csr")), offset)
     _allow(wiring, len(offset) * width)
-    dense = [each.toarray() if scipy.sparse.issparse(each) else each for each in matrices]
-    return AffineMap(np.vstack(dense), offset)
+    return AffineMap(np.vstack([as_dense(each) for each in matrices]), offset)
 
 
 def _compact(wiring: Wiring, matrix: Any) -> Any:
     """A sparse matrix that has filled in, as a dense one."""
     entries = matrix.shape[0] * matrix.shape[1]
-    filled = scipy.sparse.issparse(matrix) and matrix.nnz > _DENSE_SHARE * entries
+    filled = is_sparse(matrix) and matrix.nnz > _DENSE_SHARE * entries
     return matrix.toarray() if filled and entries <= wiring.dense_limit else matrix
 
 

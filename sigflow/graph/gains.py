@@ -85,7 +85,9 @@ class Gains:
 
     def _by_paths(self, cut: Sequence[str], order: Sequence[str]) -> float:
         """The triangle inequality: gains from delay to delay, added over all paths."""
-        reach = {Port(name, "out"): row for name, row in zip(cut, np.eye(len(cut)), strict=True)}
+        reach: dict[Port, Any] = {
+            Port(name, "out"): row for name, row in zip(cut, np.eye(len(cut)), strict=True)
+        }
         with np.errstate(invalid="ignore"):
             for name in order:
                 inputs, outputs = self._ports(name)

@@ -130,9 +130,17 @@ class Graph:
             raise
         return self
 
-    def probe(self, name: str, *signals: Endpoint, **options: Any) -> Self:
+    def probe(
+        self,
+        name: str,
+        *signals: Endpoint,
+        distance_to: Any = None,
+        objective: Any = None,
+        log10: bool = False,
+    ) -> Self:
         """Add a `Probe` with these options. It watches the signals, end to end, or else x."""
-        probe, wiring = Probe(**options), self._wiring
+        probe = Probe(distance_to=distance_to, objective=objective, log10=log10)
+        wiring = self._wiring
         sources = [wiring.signal(each) for each in signals]
         if not sources:
             probe.inputs = ()

@@ -53,9 +53,8 @@ class ReducedLoop:
     """
 
     def __init__(self, wiring: Wiring) -> None:
-        self._sizes = checks.infer_sizes(wiring)
         self._wiring = wiring = settle_homotopies(wiring)
-        self._sizes |= checks.infer_sizes(wiring)
+        self._sizes = checks.signal_sizes(wiring)
         responses = _responses(wiring)
         for name in wiring.names_of(Delay):
             if name not in responses:
@@ -79,7 +78,8 @@ class ReducedLoop:
         """c = m(d)."""
         z = np.empty(len(d))
         self.function.prox(np.ascontiguousarray(d), self.step, z)
-        return self.prox_gain * z + self.direct_gain * d
+        c: Vector = self.prox_gain * z + self.direct_gain * d
+        return c
 
     def signal(self, name: Endpoint, c: Vector) -> Vector:
         """Any signal of the graph."""

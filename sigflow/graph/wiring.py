@@ -36,6 +36,8 @@ class Wiring:
         self.blocks: dict[str, Block] = {}
         # Where the signals of blocks that a pass removed are now to be found.
         self.retired: dict[str, Mapping[str, Port]] = {}
+        # Sizes that stay true though the block which told them is gone.
+        self.told_sizes: Mapping[Port, int] = {}
         self.solution: Reading | None = None
         self.dense_limit = DEFAULT_DENSE_LIMIT
 

@@ -112,7 +112,7 @@ def test_a_block_too_large_to_write_out(form):
     P = np.eye(8) + 0.5 if form == "quadratic" else None
     inputs = {"u": (5, Abs()), "v": Nonnegative(0.3)}
     outputs = {"a": Fixed([1, 2]), "b": (1, Nonnegative())}
-    graph = sf.synthesize(sf.AsyncForm(B, inputs, outputs, quadratic=P), p=0.5, dense_limit=10)
+    graph = sf.synthesize(sf.AsyncForm(B, inputs, outputs, quadratic=P), p=0.5, dense_limit=100)
     assert ("D_a" in graph.blocks) == (form != "transform")
     assert_simulated_as_interpreted(graph)
     assert "matrix" not in vars(graph.blocks["G"])

@@ -63,8 +63,16 @@ def test_parts_that_exceed_the_whole_are_refused():
 
 
 def test_a_size_that_nothing_tells():
-    with refused("size of D.out"):
-        sf.Graph(D=blocks.Delay()).connect("D", "D").check()
+    assert sf.Graph(D=blocks.Delay()).connect("D", "D").check() == {"D.out": 1}
+    graph = sf.Graph(u=blocks.Constant([1, 2, 3]), s=blocks.Split("a", "b")).connect("u", "s")
+    with refused("size of s.a"):
+        graph.check()
+
+
+def test_a_size_outlives_the_block_that_told_it():
+    graph = sf.Graph(m=blocks.Reflection(Abs()), D=blocks.Delay(size=4), a=blocks.Anchor())
+    moved = graph.connect("m", "D", "a", "m").with_delays("before_m", p=0.5)
+    assert sf.simulate(moved, 1).x.shape == (1, 4)
 
 
 def test_a_nonlinear_loop_with_no_delay_is_listed():

@@ -61,7 +61,7 @@ def highs(lp):
     return scipy.optimize.milp(lp.sense * lp.c, constraints=rows, bounds=(lp.lower, lp.upper)).x
 
 
-@pytest.mark.parametrize("options", [{}, {"recast": True}, {"dense_limit": 0}], ids=str)
+@pytest.mark.parametrize("options", [{}, {"recast": True}, {"dense_limit": 150}], ids=str)
 @pytest.mark.parametrize("sparse", [False, True])
 def test_any_linear_program_reaches_its_optimum(sparse, options):
     lp = mixed_lp(sparse)

@@ -13,7 +13,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 import sigflow as sf
 from sigflow import blocks
 from sigflow._jit import Vector, kernel
-from sigflow.linalg.transforms import FastTransform
 from sigflow.nonlinearities import Abs, Separable
 
 
@@ -73,14 +72,10 @@ def test_work_follows_the_delays_that_fire():
     assert_array_equal(graph.blocks["m"].function.calls, 1 + trace.fired("D").sum(axis=0))
 
 
-@pytest.mark.parametrize("form", ["matrix", "factor", "matrix-free"])
-def test_the_bits_do_not_depend_on_the_workers(form):
+@pytest.mark.parametrize("dense_limit", [None, 1000, 0], ids=["matrix", "factor", "iterative"])
+def test_the_bits_do_not_depend_on_the_workers(dense_limit):
     problem, x = pursuit()
-    if form == "matrix-free":  # its solves start from their last answer
-        A = problem.B
-        B = FastTransform(lambda u: A @ u, lambda v: v @ A, A.shape)
-        problem = sf.models.basis_pursuit(B, A @ x)
-    graph = sf.synthesize(problem, p=0.4, dense_limit=None if form == "matrix" else 0)
+    graph = sf.synthesize(problem, p=0.4, dense_limit=dense_limit)
     graph.probe("error", distance_to=x).probe("path")
     one, *others = (sf.simulate(graph, 3, 9, seed=5, workers=count) for count in (1, 2, 7))
     for other in others:
@@ -179,6 +174,8 @@ def test_bad_arguments(options):
 
 
 def test_bad_graphs():
+    with pytest.raises(sf.InputError, match="too many ticks"):
+        sf.simulate(sf.synthesize(pursuit()[0], p=1e-300))
     with pytest.raises(sf.InputError, match="synthesize"):
         sf.simulate(pursuit()[0])
     with pytest.raises(sf.InputError, match="x has 50 entries, but error takes 2"):

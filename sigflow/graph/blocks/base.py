@@ -93,6 +93,10 @@ class Block:
         return f"<{type(self).__name__}: {self.label}>"
 
 
+def is_sparse(matrix: Any) -> bool:
+    return scipy.sparse.issparse(matrix)
+
+
 def diagonal(values: Any, size: int) -> "scipy.sparse.csr_array[np.float64]":
     entries = np.array(np.broadcast_to(values, size), dtype=np.float64)
     return scipy.sparse.csr_array((entries, np.arange(size), np.arange(size + 1)), (size, size))

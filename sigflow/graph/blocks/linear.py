@@ -16,6 +16,7 @@ from sigflow.graph.blocks.base import (
     Sizes,
     common_size,
     diagonal,
+    is_sparse,
 )
 from sigflow.linalg.maps import LinearMap
 from sigflow.linalg.norms import spectral_norm
@@ -72,7 +73,7 @@ class Gain(Block):
     def affine(self, sizes: Sequence[int]) -> list[AffineMap]:
         if self._is_diagonal:
             return [AffineMap.linear(diagonal(self.gain, sizes[0]))]
-        matrix = written_out(self.gain) if isinstance(self.gain, LinearMap) else self.gain
+        matrix = as_dense(self.gain) if isinstance(self.gain, LinearMap) else self.gain
         return [AffineMap.linear(matrix.T if self.transposed else matrix)]
 
     def bound(self) -> Bound | None:
@@ -150,8 +151,15 @@ def has_orthonormal_rows(matrix: Any) -> bool:
     return bool(getattr(matrix, "orthonormal_rows", False))
 
 
-def written_out(transform: LinearMap) -> Any:
-    """The dense matrix of a matrix-free map, from the fewer of its rows and its columns."""
+def as_dense(matrix: Any) -> Any:
+    """The array of a dense, sparse or matrix-free map."""
+    if isinstance(matrix, LinearMap):
+        return _written_out(matrix)
+    return matrix.toarray() if is_sparse(matrix) else matrix
+
+
+def _written_out(transform: LinearMap) -> Any:
+    """One product for each row or each column, whichever are fewer."""
     by_rows = transform.rows <= transform.columns
     product = transform.transposed_times if by_rows else transform.times
     lines = np.empty(sorted(transform.shape))

@@ -79,7 +79,7 @@ def _distance_from_orthogonal(G: Any) -> float:
     matrix = as_map(G)
     trial = np.random.default_rng(0).standard_normal(matrix.columns)
     miss = matrix.transposed_times(matrix.times(trial)) - trial
-    return float(np.linalg.norm(miss) / max(np.linalg.norm(trial), 1e-300))
+    return float(np.linalg.norm(miss) / (np.linalg.norm(trial) or 1.0))
 
 
 class Consensus(Block):

@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import numpy as np
-import scipy.sparse
 
 from sigflow._inputs import AnyMatrix, InputError, as_matrix
 from sigflow._jit import Matrix
@@ -19,7 +18,7 @@ from sigflow.graph.blocks.base import (
     by_port,
     lay_out_ports,
 )
-from sigflow.graph.blocks.linear import has_orthonormal_rows, written_out
+from sigflow.graph.blocks.linear import as_dense, has_orthonormal_rows
 from sigflow.linalg.maps import LinearMap
 from sigflow.problems.convexity import as_curvature
 
@@ -108,9 +107,8 @@ class Scattering(Block):
     @functools.cached_property
     def matrix(self) -> Matrix:
         """G, written out."""
-        B = written_out(self.B) if isinstance(self.B, LinearMap) else _dense(self.B)
-        G = _reflector(B, None if self.quadratic is None else _dense(self.quadratic))
-        G[:, B.shape[1] :] *= -1
+        G = _reflector(as_dense(self.B), as_dense(self.quadratic))
+        G[:, self.B.shape[1] :] *= -1
         return G
 
     def port_sizes(self, known: Sizes) -> Sizes:
@@ -131,13 +129,9 @@ class Scattering(Block):
         from sigflow.linalg.projectors import projector
 
         r = circuit.scale(np.repeat([1.0, -1.0], self.B.shape[::-1]), circuit.join(nets))
-        factored = projector(self.B, self.quadratic)
+        factored = projector(self.B, self.quadratic, limit=circuit.dense_limit)
         u = circuit.call(lambda: factored.twin().project, r, r.size)
         return circuit.split(circuit.mix(2.0, u, -1.0, r), self._sizes)
-
-
-def _dense(matrix: Any) -> Any:
-    return matrix.toarray() if scipy.sparse.issparse(matrix) else matrix
 
 
 def _reflector(B: Matrix, P: Matrix | None) -> Matrix:

@@ -8,7 +8,7 @@ import numpy as np
 from sigflow._inputs import InputError, as_matrix, as_vector
 from sigflow._jit import Matrix, Vector
 from sigflow.graph.blocks.base import AffineMap, Block, common_size
-from sigflow.graph.blocks.linear import has_rows
+from sigflow.graph.blocks.linear import as_dense, has_rows
 from sigflow.nonlinearities.base import Nonlinearity
 
 if TYPE_CHECKING:
@@ -58,7 +58,7 @@ class Samples(Block):
             if has_rows(values)
             else as_vector("values", values)[:, np.newaxis]
         )
-        self.values: Matrix = rows if isinstance(rows, np.ndarray) else rows.toarray()
+        self.values: Matrix = as_dense(rows)
         self.size = self.values.shape[1]
 
     @property
@@ -126,7 +126,9 @@ class Probe(Block):
             measure = self.objective
             if isinstance(measure, Nonlinearity):
                 measure = measure.sized(rows.shape[1])._value
-            values = np.fromiter(map(measure, rows), np.float64, len(rows))
+            values = np.array([measure(row) for row in rows], np.float64)
+            if values.ndim != 1:
+                raise InputError("a probe's objective must return one number")
         # An exact zero would make the mean of all trials −∞.
         return np.log10(np.maximum(np.abs(values), 1e-300)) if self.log10 else values
 

@@ -25,7 +25,7 @@ class Delay(Block):
         p: In (0, 1]: one for all entries, or one for each.
         relaxation: In (0, 2): one for all entries, or one for each.
         initial: What is held before the first tick.
-        size: Needed only if nothing else in the graph tells it.
+        size: Needed only if nothing else in the graph tells it, and it is not 1.
 
     >>> Delay().label, Delay(p=0.4).label
     ('z⁻¹', 'p = 0.4')

@@ -31,7 +31,6 @@ def with_delays(wiring: Wiring, places: Sequence[str], p: Any, relaxation: Any) 
         delays[name] = Delay(
             old.p if p is None else p,
             old.relaxation if relaxation is None else relaxation,
-            size=old.size,
         )
     for name in (each for neighbours in beside.values() for each in neighbours):
         if isinstance(wiring.blocks.get(name), Delay):

@@ -60,6 +60,8 @@ def substitute(
         if f"{name}/{each}" in wiring.blocks:
             raise InputError(f"the graph already has a block named '{name}/{each}'")
         wiring.retired[f"{name}/{each}"] = {port: inside(now) for port, now in successors.items()}
+    told = {inside(signal): size for signal, size in inner.told_sizes.items()}
+    wiring.told_sizes = {**wiring.told_sizes, **told}
     for source, target in inner.wires():
         wiring.wire(inside(source), inside(target))
     for port, driver in wiring.drivers(name).items():

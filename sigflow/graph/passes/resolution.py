@@ -16,7 +16,7 @@ def resolve(wiring: Wiring, *, separate_offsets: bool = True) -> Wiring:
     With `separate_offsets`, a signal that goes round a larger loop has its e added in a sum.
     """
     wiring = flatten(wiring).copy()
-    checks.check_wires(wiring)
+    wiring.told_sizes = checks.check_wires(wiring)
     wiring.solution = solution_reading(wiring)  # while the blocks that tell it are still there
     for name, block in list(wiring.blocks.items()):
         if (
@@ -25,7 +25,7 @@ def resolve(wiring: Wiring, *, separate_offsets: bool = True) -> Wiring:
             and not block.suits_a_matrix(wiring.dense_limit)
         ):
             _write_in_stages(wiring, name, block)
-    sizes = checks.infer_sizes(wiring)
+    sizes = checks.signal_sizes(wiring)
     for loop in wiring.loops(name for name, block in wiring.blocks.items() if block.is_affine):
         _replace_loop(wiring, sizes, loop, separate_offsets)
     return wiring

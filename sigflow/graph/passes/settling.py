@@ -1,5 +1,6 @@
 """The graph that remains once every homotopy has run its course."""
 
+from sigflow.graph import checks
 from sigflow.graph.blocks import Constant, Homotopy, Sum
 from sigflow.graph.wiring import Wiring
 
@@ -7,6 +8,7 @@ from sigflow.graph.wiring import Wiring
 def settle_homotopies(wiring: Wiring) -> Wiring:
     """A flat, connected graph with each α at its final value."""
     wiring = wiring.copy()
+    wiring.told_sizes = checks.signal_sizes(wiring)
     for name, block in list(wiring.blocks.items()):
         if not isinstance(block, Homotopy):
             continue

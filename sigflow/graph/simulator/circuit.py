@@ -16,10 +16,12 @@ from sigflow.graph.passes.nesting import flatten
 from sigflow.graph.passes.resolution import resolve
 from sigflow.graph.readings import solution_reading
 from sigflow.graph.simulator import steps
-from sigflow.graph.simulator.products import DenseProduct, SparseProduct
+from sigflow.graph.simulator.products import DenseProduct, SparseProduct, by_columns
 from sigflow.graph.simulator.steps import Clock, Signal, Step
 from sigflow.graph.wiring import Endpoint, Port, Wiring
 from sigflow.nonlinearities.base import Nonlinearity
+
+_MOST_TICKS = 2**53
 
 
 class Net(NamedTuple):
@@ -65,10 +67,12 @@ class Circuit:
         self.probes = {name: self._watched(name) for name in self._wiring.names_of(Probe)}
         rates = [np.full(each.output.size, each.delay.p) for each in self.delays]
         self.p = _mean_rate(np.concatenate([np.zeros(0), *rates]))
+        if iterations > _MOST_TICKS * self.p:
+            raise InputError(f"p = {self.p:g} makes too many ticks for iterations={iterations:,}")
 
     def _emit_blocks(self) -> list[Held]:
         wiring, nets = self._wiring, self._nets
-        sizes = checks.infer_sizes(wiring)
+        sizes = checks.signal_sizes(wiring)
         delays = {name: each for name, each in wiring.blocks.items() if isinstance(each, Delay)}
         for name in delays:
             nets[Port(name, "out")] = self._net(sizes[Port(name, "out")])
@@ -176,9 +180,7 @@ class Circuit:
 
         @functools.cache
         def transposed() -> Any:  # only for a product that something reads
-            if sparse:
-                return scipy.sparse.csr_array(matrix.T)
-            return np.ascontiguousarray(np.transpose(matrix), np.float64)
+            return scipy.sparse.csr_array(matrix.T) if sparse else by_columns(matrix)
 
         kind = SparseProduct if sparse else DenseProduct
         return self._add(lambda _, u, out: kind(transposed(), shift, u, out), rows, u)

@@ -10,6 +10,23 @@ from sigflow.linalg.maps import SparseMatrix
 
 # Increments gather rounding error, so start afresh after this many sweeps of the columns.
 _SWEEPS_BETWEEN_REFRESHES = 100
+_CACHE_LINE, _HUGE_PAGE = 64, 2**21  # bytes
+
+
+def by_columns(matrix: Any) -> Matrix:
+    """A dense matrix's transpose, laid out for `DenseProduct`."""
+    rows, columns = np.shape(matrix)
+    stored: Matrix = _aligned_zeros(rows * columns).reshape(columns, rows)
+    stored[:] = np.transpose(matrix)
+    return stored
+
+
+def _aligned_zeros(size: int) -> Vector:
+    """Columns are read in random order, which is a tenth faster from whole huge pages."""
+    alignment = _HUGE_PAGE if 8 * size >= _HUGE_PAGE // 2 else _CACHE_LINE
+    room = np.zeros(size + alignment // 4)
+    start = -room.ctypes.data % alignment // 8
+    return room[start : start + size]
 
 
 class _Moves(Record):
@@ -60,7 +77,7 @@ class DenseProduct(Step):
 
     def __init__(self, columns: Matrix, offset: Vector, u: Signal, out: Signal) -> None:
         self.columns, self.offset, self.moves, self.out = columns, offset, _Moves(u), out
-        self.base, self.change = np.zeros(len(offset)), np.zeros(len(offset))
+        self.base, self.change = _aligned_zeros(len(offset)), _aligned_zeros(len(offset))
 
     @kernel
     def run(self, whole: bool) -> None:
