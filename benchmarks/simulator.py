@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -32,6 +33,13 @@ def gemv_seconds(layouts: Sequence[Matrix], repeats: int) -> float:
 
     with blas_threads(1):
         return min(best_time(functools.partial(products, each)) for each in layouts) / repeats
+
+
+def gemv_speed_up(matrix: Matrix, repeats: int) -> float:
+    """What two threads gain on bare products, which is all that the memory system allows."""
+    with blas_threads(1), ThreadPoolExecutor(2) as pool:
+        alone = gemv_seconds([matrix], repeats)
+        return 2 * alone / max(pool.map(gemv_seconds, [[matrix]] * 2, [repeats] * 2))
 
 
 def running_seconds(graph: sf.Graph, iterations: int, trials: int = 1, workers: int = 1) -> float:
@@ -68,7 +76,9 @@ def main() -> None:
         one, two = (running_seconds(graph, iterations, trials, workers) for workers in (1, 2))
         speed_up = one / two if core_count() > 1 else np.nan
         runs.append((name, trials, iterations, one, two))
-        targets.append(Target(f"Two cores over one, {name}", speed_up, at_least=1.8))
+        matrix = np.asarray(reduce_loop(graph).matrix)
+        note = f"bare `gemv`: {gemv_speed_up(matrix, ITERATIONS[len(matrix)] // 2):.2f}"
+        targets.append(Target(f"Two cores over one, {name}", speed_up, at_least=1.8, note=note))
     print_table("Trials", ["Graph", "Trials", "Iterations", "One core, s", "Two cores, s"], runs)
     print_targets(targets)
 

@@ -1,18 +1,18 @@
 """Whether a graph can converge, as far as the gains of its blocks tell."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple, TypeAlias
 
 import networkx as nx
 import numpy as np
-import scipy.sparse
 
 from sigflow._output import printable
 from sigflow.graph import checks
 from sigflow.graph.blocks import Anchor, Delay, Homotopy
 from sigflow.graph.blocks.base import Bound
-from sigflow.graph.elimination import eliminate, sources_of, stack_rows
+from sigflow.graph.blocks.linear import as_dense
+from sigflow.graph.elimination import eliminate, sources_of
 from sigflow.graph.gains import Gains, block_bound
 from sigflow.graph.passes.nesting import flatten
 from sigflow.graph.passes.resolution import resolve
@@ -21,6 +21,9 @@ from sigflow.graph.wiring import Port, Wiring
 
 _LARGEST_EIGENPROBLEM = 1000
 _LATE_ITERATION = 10**6
+_BEST_FIRST = [True, None, False]
+
+_Outcome: TypeAlias = tuple[bool | None, str]
 
 
 class BlockGain(NamedTuple):
@@ -58,12 +61,6 @@ class Analysis:
         return "\n".join([*lines, f"Loop gain ≤ {self.lipschitz:.4g}. {self.verdict}"])
 
 
-class _Finding(NamedTuple):
-    lipschitz: float
-    converges: bool | None
-    verdict: str
-
-
 def analyze(wiring: Wiring) -> Analysis:
     flat = flatten(wiring)
     sizes = checks.check(flat)
@@ -85,25 +82,16 @@ def analyze(wiring: Wiring) -> Analysis:
         loop = Gains(settled, sizes, names)
         original = home[loop.delays[0]]
         # Energy cannot grow in a network of passive blocks, whatever loops it has.
-        passive = not original.has_branches and all(
-            blocks[name].character != "neither" for name in original.names
-        )
-        finding = _judge_linear(settled, sizes, loop)
-        if finding is None:
-            finding = _judge(flat, original, loop, passive)
-            if finding.converges and finding.lipschitz >= 1 and _follows_a_loop(settled, names):
-                finding = _Finding(
-                    1.0, None, "It is only nonexpansive, and another loop drives it."
-                )
-        findings.append(finding)
+        passive = all(blocks[name].character != "neither" for name in original.names)
+        ceiling = 1.0 if passive and not original.has_branches else np.inf
+        one_tick = min(loop.of_loop(loop.delays), ceiling)
+        bound = min(loop.of_loop(loop.fewest_delays()), one_tick)
+        outcome = _by_poles(settled, sizes, loop) or _by_gain(flat, original, bound, one_tick)
+        findings.append(Analysis(blocks, bound, *outcome))
     if not findings:
         return Analysis(blocks, 0.0, True, "No loop has a delay, so the graph simply settles.")
-    worst = max(
-        findings, key=lambda each: ([True, None, False].index(each.converges), each.lipschitz)
-    )
-    return Analysis(
-        blocks, max(each.lipschitz for each in findings), worst.converges, worst.verdict
-    )
+    worst = max(findings, key=lambda each: (_BEST_FIRST.index(each.converges), each.lipschitz))
+    return replace(worst, lipschitz=max(each.lipschitz for each in findings))
 
 
 def _described(bound: Bound) -> BlockGain:
@@ -116,83 +104,58 @@ def _delays(wiring: Wiring, loop: Gains) -> list[Delay]:
     return [block for name in loop.delays if isinstance(block := wiring.blocks[name], Delay)]
 
 
-def _follows_a_loop(wiring: Wiring, names: list[str]) -> bool:
-    before = nx.ancestors(wiring.structure, names[0]).difference(names)
-    return bool(wiring.loops(before))
-
-
-def _judge_linear(wiring: Wiring, sizes: checks.SignalSizes, loop: Gains) -> _Finding | None:
+def _by_poles(wiring: Wiring, sizes: checks.SignalSizes, loop: Gains) -> _Outcome | None:
     """A small linear loop with unit delays is decided by its poles, unless one is on the circle."""
     delays, states = _delays(wiring, loop), [Port(name, "out") for name in loop.delays]
-    others = [name for name in loop.names if name not in loop.delays]
-    count = sum(sizes[each] for each in states)
-    blocks = [wiring.blocks[name] for name in others]
+    lengths = [sizes[each] for each in states]
+    others = {name: wiring.blocks[name] for name in loop.names if name not in loop.delays}
     if not (
-        0 < count <= _LARGEST_EIGENPROBLEM
+        0 < sum(lengths) <= _LARGEST_EIGENPROBLEM
         and all(delay.is_synchronous for delay in delays)
-        and all(each.is_affine and each.dense_entries() <= wiring.dense_limit for each in blocks)
+        and all(each.is_affine for each in others.values())
+        and all(each.dense_entries() <= wiring.dense_limit for each in others.values())
     ):
         return None
-    sources = list(dict.fromkeys(states + sources_of(wiring, others)))
-    forms = eliminate(wiring, sizes, others, sources)
-    rows = [forms[wiring.inputs_of(name)[0]] for name in loop.delays]
-    T = scipy.sparse.csr_array(
-        stack_rows(wiring, rows, sum(map(sizes.__getitem__, sources))).matrix
-    )
-    eta = np.concatenate(
-        [np.full(sizes[s], d.relaxation) for s, d in zip(states, delays, strict=True)]
-    )
-    step = np.diag(1 - eta) + eta[:, np.newaxis] * T[:, :count].toarray()
-    radius = float(np.abs(np.linalg.eigvals(step)).max())
+    sources = list(dict.fromkeys(states + sources_of(wiring, list(others))))
+    forms = eliminate(wiring, sizes, list(others), sources)
+    into_delays = [forms[wiring.inputs_of(name)[0]].matrix for name in loop.delays]
+    T = np.vstack([as_dense(matrix[:, : sum(lengths)]) for matrix in into_delays])
+    eta = np.concatenate([*map(np.full, lengths, [delay.relaxation for delay in delays])])
+    radius = float(np.abs(np.linalg.eigvals(np.diag(1 - eta) + eta[:, np.newaxis] * T)).max())
     if abs(radius - 1) < 1e-6:
         return None
     outcome = "converges from any start" if radius < 1 else "diverges from almost every start"
-    verdict = f"The loop is linear, and its largest pole has size {radius:.4g}, so it {outcome}."
-    return _Finding(loop.of_loop(loop.fewest_delays()), radius < 1, verdict)
+    return radius < 1, f"It is linear, and its largest pole has size {radius:.4g}, so it {outcome}."
 
 
-def _judge(flat: Wiring, original: Gains, loop: Gains, passive: bool) -> _Finding:
-    delays, ceiling = _delays(flat, loop), 1.0 if passive else np.inf
-    one_tick = min(loop.of_loop(loop.delays), ceiling)
-    bound = min(loop.of_loop(loop.fewest_delays()), one_tick)
+def _by_gain(wiring: Wiring, loop: Gains, bound: float, one_tick: float) -> _Outcome:
+    """What follows from the gain once round a loop, and from that between one tick and the next."""
+    delays, blocks = _delays(wiring, loop), [wiring.blocks[name] for name in loop.names]
     relaxations = np.concatenate([delay.relaxation for delay in delays])
     synchronous = all(delay.is_synchronous for delay in delays)
-    homotopies = [
-        each for name in original.names if isinstance(each := flat.blocks[name], Homotopy)
-    ]
-
-    def finding(converges: bool | None, verdict: str) -> _Finding:
-        return _Finding(bound, converges, verdict)
-
+    homotopies = [each for each in blocks if isinstance(each, Homotopy)]
     if (relaxations > 1).any():
-        return finding(None, "A delay is over-relaxed, so the gains prove nothing.")
+        return None, "A delay is over-relaxed, so the gains prove nothing."
     if bound < 1:
-        return finding(
-            True,
-            "It is a contraction: for any p it converges geometrically to its one fixed point.",
-        )
+        return True, "It is a contraction: for any p it converges to its one fixed point."
     if one_tick > 1:
         hint = " Give each Map its lipschitz." if bound == np.inf else ""
-        return finding(None, f"It may amplify, so the gains prove nothing.{hint}")
-    if synchronous and all(_is_anchored(flat, name, original) for name in loop.delays):
-        return finding(
-            True, "It is nonexpansive and anchored: it converges if it has a fixed point (Halpern)."
-        )
+        return None, f"It may amplify, so the gains prove nothing.{hint}"
+    if wiring.loops(nx.ancestors(wiring.structure, loop.names[0]).difference(loop.names)):
+        return None, "It is only nonexpansive, and another loop drives it."
+    if synchronous and all(_is_anchored(wiring, name, loop) for name in loop.delays):
+        return True, "It is nonexpansive and anchored: it reaches a fixed point, if any (Halpern)."
     if any(each.alpha(_LATE_ITERATION) != each.final_alpha for each in homotopies):
-        return finding(
-            None, "It is nonexpansive, but a homotopy never ends; the gains prove nothing."
-        )
+        return None, "It is nonexpansive, but a homotopy never ends, so the gains prove nothing."
     if (relaxations < 1).all():
-        return finding(
-            True,
+        return True, (
             "It is nonexpansive and every delay is relaxed: it converges almost surely if it has "
-            "a fixed point (Krasnosel'skiĭ–Mann).",
+            "a fixed point (Krasnosel'skiĭ–Mann)."
         )
     habit = "it may circle for ever" if synchronous else "random firing usually settles it"
-    return finding(
-        None,
+    return None, (
         f"It is only nonexpansive: it stays bounded if it has a fixed point, and {habit}. "
-        "A relaxation below 1 on every delay would make convergence certain.",
+        "A relaxation below 1 on every delay would make convergence certain."
     )
 
 

@@ -134,7 +134,6 @@ class _Algebra:
         size = L.shape[0]
         if size == 0:
             return rest
-        scale = max(1.0, float(abs(L).sum(axis=0).max()))
         if is_sparse(L) and L.count_nonzero() == np.count_nonzero(L.diagonal()):
             pivots = 1 - L.diagonal()
             if (np.abs(pivots) <= _SINGULAR).any():
@@ -142,11 +141,15 @@ class _Algebra:
             inverse: Any = diagonal(1 / pivots, size)
             return AffineMap(inverse @ rest.matrix, rest.offset / pivots)
         _allow(self._wiring, size * self.width)
+        # The units of the signals must not make a sound loop look singular.
+        L, (units, _) = scipy.linalg.matrix_balance(as_dense(L), permute=False, separate=True)
+        scale = max(1.0, float(np.linalg.norm(L, 1)))
         with warnings.catch_warnings(action="ignore", category=scipy.linalg.LinAlgWarning):
             factors = scipy.linalg.lu_factor(np.eye(size) - L, check_finite=False)
         if not scipy.linalg.lapack.dgecon(factors[0], scale)[0] > _SINGULAR:
             return None
-        both = scipy.linalg.lu_solve(factors, np.column_stack([as_dense(rest.matrix), rest.offset]))
+        both = np.column_stack([as_dense(rest.matrix), rest.offset]) / units[:, np.newaxis]
+        both = units[:, np.newaxis] * scipy.linalg.lu_solve(factors, both)
         return AffineMap(both[:, :-1], both[:, -1].copy())
 
     def substitute(self, form: AffineMap, known: int, solution: AffineMap) -> AffineMap:

@@ -46,7 +46,7 @@ def synthesize(
         homotopy: With p, a schedule α(k) that scales m; see `blocks.Homotopy`.
         recast: Give a linear program's costs, bounds and right sides each a port of their own.
         blocks: Partition the problem among this many G blocks.
-        tuning: The switches of the tuned graph.
+        tuning: The switches of the tuned graph, as a `methods.TunedGraph`.
         dense_limit: The most entries of any dense matrix; see `Graph.dense_limit`.
 
     >>> import sigflow as sf
@@ -59,7 +59,7 @@ def synthesize(
             f"problem must be a problem such as a LinearProgram, not {type(problem).__name__}"
         )
     if tuning is not None and not isinstance(tuning, Tuning):
-        raise InputError(f"tuning must be a Tuning, not {tuning!r}")
+        raise InputError(f"tuning must be a sigflow.methods.TunedGraph, not {tuning!r}")
     if homotopy is not None and (p is None or blocks is not None):
         raise InputError("a homotopy needs p and one G block; the tuned graph has its own anchor")
     if blocks is None:

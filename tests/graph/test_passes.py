@@ -61,6 +61,11 @@ def test_a_singular_loop_is_refused(gain):
         feedback(gain).resolve()
 
 
+def test_signals_in_very_different_units_are_not_taken_for_a_singular_loop():
+    trace = sf.simulate(feedback([[0, 1e8], [0.5e-8, 0]]), 0)
+    assert_allclose(trace.signal("add"), [[2 + 2e8, 2 + 1e-8]], rtol=1e-12)
+
+
 def test_a_singular_loop_is_named_and_not_its_sound_neighbour():
     graph = feedback(0.5).add("again", blocks.Sum(), "add").add("bad", blocks.Gain(1.0))
     with pytest.raises(sf.InputError, match=r"bad\.out → again\.in1"):

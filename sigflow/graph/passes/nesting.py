@@ -33,14 +33,8 @@ def flatten(wiring: Wiring) -> Wiring:
     for name in names:
         block = wiring.blocks[name]
         assert isinstance(block, Nested)
-        inner = flatten(block.wiring)
-        substitute(
-            flat,
-            name,
-            inner,
-            {port: port for port in block.inputs},
-            {port: port for port in block.outputs},
-        )
+        entrances, exits = ({port: port for port in side} for side in (block.inputs, block.outputs))
+        substitute(flat, name, flatten(block.wiring), entrances, exits)
     return flat
 
 
@@ -69,6 +63,6 @@ def substitute(
     wiring.retire(name, {port: inside(Port(each, "out")) for port, each in exits.items()})
     for each in terminals:
         stand_in = f"{name}/{each}"
-        driver_or_none = wiring.driver(Port(stand_in, "in"))
-        if driver_or_none is not None and driver_or_none.block != stand_in:
-            wiring.retire(stand_in, {"out": driver_or_none})
+        feeder = wiring.driver(Port(stand_in, "in"))
+        if feeder is not None and feeder.block != stand_in:
+            wiring.retire(stand_in, {"out": feeder})
