@@ -73,7 +73,12 @@ def peers(case: Case, A: Any, labels: Vector, weight: float) -> dict[str, Fit]:
             "scikit-learn, cyclic": lasso,
             "skglm": partial(fit, skglm.Lasso, columns, alpha=alpha),
         }
-    liblinear = {"solver": "liblinear", "l1_ratio": 1.0, "random_state": 0, "max_iter": 1000}
+    liblinear: dict[str, Any] = {
+        "solver": "liblinear",
+        "l1_ratio": 1.0,
+        "random_state": 0,
+        "max_iter": 1000,
+    }
     return {
         "scikit-learn, liblinear": partial(
             fit, LogisticRegression, A.tocsr(), C=1 / weight, **liblinear
@@ -161,7 +166,7 @@ def _memory_ratio(case: Case, path: Path, labels: Vector) -> float:
     sf.solve(case.problem(*small, case.weight(*small)))  # so that the kernels count as imports
     _reset_peak_memory()
     before = _memory("VmRSS")
-    A = scipy.sparse.load_npz(path)
+    A: Any = scipy.sparse.load_npz(path)
     sf.solve(case.problem(A, labels, case.weight(A, labels)))
     size = A.data.nbytes + A.indices.nbytes + A.indptr.nbytes + labels.nbytes
     return float((_memory("VmHWM") - before) / size)

@@ -21,9 +21,25 @@ _NEWTON_STEPS = 1000  # far in a tail, a step gains one unit of margin, and exp 
 class Differentiable(Separable):
     """A separable function with a Lipschitz slope, which `Loss` can apply to A x.
 
-    A subclass gives the kernels `prox_at`, `slope_at` and `curvature_at`, then `curvature_bound`
-    and `_value`.
+    A subclass gives the kernels `slope_at` and `curvature_at`, then `curvature_bound` and
+    `_value`. It may give `prox_at` too, if that has a closed form.
     """
+
+    @kernel
+    def prox_at(self, index: int, point: float, step: float) -> float:
+        """Solve z + step · slope(z) = point by Newton's method, within a shrinking bracket."""
+        z, far = point, point - step * self.slope_at(index, point)
+        low, high = min(z, far), max(z, far)
+        for _ in range(_NEWTON_STEPS):
+            miss = z - point + step * self.slope_at(index, z)
+            change = miss / (1 + step * self.curvature_at(index, z))
+            if not abs(change) > 1e-15 * (abs(z) + abs(point)):
+                return z - change
+            low, high = (low, z) if miss > 0 else (z, high)
+            z = z - change if 2 * abs(change) <= high - low else (low + high) / 2
+            if not low < z < high:
+                break
+        return z
 
     @abstractmethod
     def slope_at(self, index: int, z: float) -> float:

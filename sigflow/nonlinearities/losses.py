@@ -25,7 +25,8 @@ __all__ = ["HuberLoss", "LogisticLoss", "Loss", "Quadratic", "SquareLoss", "Squa
 
 def as_columns(name: str, A: Any) -> StoredMatrix:
     """A checked copy of A, stored by columns: row j of the result is column j of A."""
-    if (scipy.sparse.issparse(A) and A.format == "csc") or (isinstance(A, np.ndarray) and A.size):
+    is_csc = isinstance(A, scipy.sparse.csc_array | scipy.sparse.csc_matrix)
+    if is_csc or (isinstance(A, np.ndarray) and A.size):  # then one copy is enough
         with contextlib.suppress(InputError):  # it is raised again below, with the right position
             return as_stored(as_matrix(name, A.T))
     return as_stored(as_matrix(name, A).T)

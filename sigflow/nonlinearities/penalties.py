@@ -131,7 +131,8 @@ class L2Norm(Nonlinearity, Conjugate):
 
     def _admissible(self, slope: Vector) -> Vector:
         factors = np.minimum(ratio(self.weight, self._norms(slope)), 1.0)
-        return slope * np.repeat(factors, self.lengths)
+        admissible: Vector = slope * np.repeat(factors, self.lengths)
+        return admissible
 
     def _shrinkage(self, slope: Vector) -> float:
         return (

@@ -13,6 +13,7 @@ from sigflow.nonlinearities.base import Nonlinearity
 from sigflow.nonlinearities.differentiable import Differentiable
 from sigflow.nonlinearities.linear import Box, Fixed, Free
 from sigflow.nonlinearities.losses import Loss, Quadratic
+from sigflow.nonlinearities.penalties import L2Norm, LogBarrier
 from sigflow.nonlinearities.piecewise import piecewise
 from sigflow.nonlinearities.smooth import Smooth
 from sigflow.nonlinearities.tilted import tilted
@@ -194,5 +195,8 @@ def _as_nonlinearity(name: str, part: Any, size: int) -> Nonlinearity:
 
 
 def _domain(function: Nonlinearity, size: int) -> Nonlinearity:
-    simple = piecewise(function, size)
-    return function if simple is None else Box(simple.lower, simple.upper)
+    """The function without its cost, where the two can be told apart."""
+    has_box = isinstance(function, Differentiable | L2Norm | LogBarrier) or piecewise(
+        function, size
+    )
+    return Box(*function.enclosure(size)) if has_box else function

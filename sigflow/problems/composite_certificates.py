@@ -1,6 +1,7 @@
 """Checks of the proofs that f(x) + g(x) + h(A x) has no feasible point, or falls for ever."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -9,15 +10,18 @@ from sigflow._jit import Vector
 from sigflow.linalg.maps import StoredMatrix
 from sigflow.linalg.norms import largest
 from sigflow.nonlinearities.base import Nonlinearity
-from sigflow.nonlinearities.conjugates import BoxConjugate, Conjugate
+from sigflow.nonlinearities.conjugates import AbsConjugate, BoxConjugate, Conjugate
+from sigflow.nonlinearities.differentiable import Huber
 from sigflow.nonlinearities.losses import Loss, Quadratic
-from sigflow.nonlinearities.piecewise import Piecewise, piecewise
-from sigflow.nonlinearities.sets import ConvexSet
+from sigflow.nonlinearities.penalties import L2Norm, LogBarrier
+from sigflow.nonlinearities.piecewise import conjugate_of, piecewise
+from sigflow.nonlinearities.sets import ConvexSet, HalfSpace, Hyperplane
 from sigflow.nonlinearities.smooth import Smooth
 from sigflow.problems import certificates
 from sigflow.problems.polyhedron import Polyhedron
 
 _LEAK = 1e-10  # of a sum's terms: how far it may be from where a support function is finite
+_FAR = 1e100
 _MARGIN = 1e-7  # of the terms that make it up
 
 
@@ -57,37 +61,72 @@ def _support(function: Nonlinearity, lower: Vector, upper: Vector) -> tuple[Conj
 
 
 class RayJudge:
-    """Accepts a direction along which a linear cost falls while every curved term stands still."""
+    """Accepts a direction along which the objective falls for ever, at a linear rate."""
 
     def __init__(self, f: Smooth, g: Nonlinearity, A: StoredMatrix, h: Nonlinearity) -> None:
         self._f, self._A = f, A
-        self._g, self._h = _far_away(g, A.columns), _far_away(h, A.rows)
-        self._cost = self._g.cost + (f.c if isinstance(f, Quadratic) else 0.0)
-        if A.rows:
-            self._cost += A.transposed_times(np.ascontiguousarray(self._h.cost))
+        self._g, self._h = _FarAway(g, A.columns), _FarAway(h, A.rows)
+        self._c = f.c if isinstance(f, Quadratic) else np.zeros(A.columns)
         is_open = np.isinf(self._g.lower).any() or np.isinf(self._g.upper).any()
-        self._is_possible = isinstance(f, Loss | Quadratic) and is_open and self._cost.any()
+        has_cost = self._c.any() or self._g.cost.any() or self._h.cost.any()
+        self._is_possible = isinstance(f, Loss | Quadratic) and is_open and has_cost
 
     @cached_property
     def _region(self) -> Polyhedron:
-        g, h, samples = self._g, self._h, self._f.columns.array.T
-        rows = scipy.sparse.vstack([*map(scipy.sparse.csr_array, (self._A.array, samples))], "csr")
+        """The directions that no constraint stops, and in which no sample's prediction moves."""
+        g, h, A = self._g, self._h, scipy.sparse.csr_array(self._A.array)
+        samples = self._f.columns.array.T
+        blocks: list[tuple[Any, Any, Any]] = [(A, h.lower, h.upper), (samples, 0.0, 0.0)]
+        blocks += [(g.normals, g.least_height, 0.0), (h.normals @ A, h.least_height, 0.0)]
+        rows = scipy.sparse.vstack([scipy.sparse.csr_array(each[0]) for each in blocks], "csr")
         row_lower, row_upper = (
-            np.append(np.where(h.l1 > 0, 0.0, bound), np.zeros(samples.shape[0]))
-            for bound in (h.lower, h.upper)
+            np.concatenate([np.broadcast_to(each[side], each[0].shape[0]) for each in blocks])
+            for side in (1, 2)
         )
         return Polyhedron(rows, g.lower, g.upper, row_lower, row_upper)
 
+    def _slope(self, ray: Vector) -> Vector:
+        slope = self._c + self._g.slope(ray)
+        if self._A.rows:
+            slope += self._A.transposed_times(self._h.slope(self._A.times(ray)))
+        return slope
+
     def proof(self, direction: Vector) -> Vector | None:
-        if not self._is_possible:
+        if not (self._is_possible and 0 < largest(direction) < np.inf):
             return None
-        cost = self._cost + self._g.l1 * np.sign(direction)
-        Q = self._f.Q if isinstance(self._f, Quadratic) else None
-        return certificates.improving_ray(self._region, cost, Q, direction)
+        Q, slope = self._f.Q if isinstance(self._f, Quadratic) else None, self._slope(direction)
+        ray = certificates.improving_ray(self._region, slope, Q, direction)
+        if ray is None:
+            return None
+        slope = self._slope(ray)  # tidying may have turned it
+        return ray if slope @ ray < -_LEAK * (np.abs(slope) @ np.abs(ray)) else None
 
 
-def _far_away(function: Nonlinearity, size: int) -> Piecewise:
+class _FarAway:
     """A function as a ray sees it. Entries that are curved, or not understood, may not move."""
-    simple = piecewise(function, size) or Piecewise(*np.zeros((5, size)))
-    lower, upper = (np.where(simple.l2 > 0, 0.0, bound) for bound in (simple.lower, simple.upper))
-    return simple._replace(lower=lower, upper=upper)
+
+    def __init__(self, function: Nonlinearity, size: int) -> None:
+        self.lower, self.upper = np.full(size, -np.inf), np.full(size, np.inf)
+        self.cost, self.normals, self.least_height = np.zeros(size), np.zeros((0, size)), 0.0
+        self._norm = None
+        if isinstance(function, Hyperplane | HalfSpace):
+            self.normals = function.normal[np.newaxis]
+            self.least_height = 0.0 if isinstance(function, Hyperplane) else -np.inf
+        elif isinstance(function, Huber | L2Norm):
+            self._norm = conjugate_of(function)
+        elif isinstance(function, LogBarrier):
+            self.lower = np.zeros(size)
+        elif (simple := piecewise(function, size)) is not None:
+            self._norm = AbsConjugate(simple.l1, np.zeros(size))
+            self.lower, self.upper, self.cost = (
+                np.where(simple.l2 > 0, 0.0, each)
+                for each in (simple.lower, simple.upper, simple.cost)
+            )
+        else:
+            self.lower = self.upper = np.zeros(size)
+
+    def slope(self, ray: Vector) -> Vector:
+        """The function's slope far along a ray that it allows."""
+        if self._norm is None:
+            return self.cost
+        return self.cost + self._norm._admissible(_FAR / (largest(ray) or 1.0) * ray)

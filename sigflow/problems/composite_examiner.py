@@ -25,7 +25,7 @@ from sigflow.problems.composite_certificates import RayJudge, SeparationJudge
 _PROJECTION_STEP = 1e-100  # so short a prox only moves a point into the domain
 _CANCELLATION = 1e-3  # the share of a row's terms, by size, that counts towards its scale
 _RESOLUTION = 1e-8  # an objective below this share of its first value is as good as zero
-_ROUNDING = 1e-12  # a tiny weight or a far bound magnifies a miss this small into a false gap
+_ROUNDING = 1e-11  # a tiny weight or a far bound magnifies a miss this small into a false gap
 
 
 class _Miss(NamedTuple):

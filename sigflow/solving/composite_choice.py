@@ -61,7 +61,10 @@ def _first_method(problem: Composite) -> str:
     if not rows:
         return "working-set" if is_simple and isinstance(smooth, Loss | Quadratic) else "fista"
     if unsuited_to_jacobi(problem) is None:
-        sums, diagonal = abs(problem.A).sum(axis=1), np.abs(problem.A.diagonal())
+        sums, diagonal = (
+            abs(scipy.sparse.csr_array(problem.A)).sum(axis=1),
+            np.abs(problem.A.diagonal()),
+        )
         if (sums <= (1 + _DOMINANCE) * diagonal).all():
             return "jacobi"
     if isinstance(smooth, Quadratic):

@@ -1,5 +1,6 @@
 """Properties that every prox, conjugate and gradient must have."""
 
+import math
 import pickle
 
 import cvxpy as cp
@@ -9,6 +10,7 @@ import scipy.sparse
 
 import sigflow as sf
 from sigflow import nonlinearities as nl
+from sigflow._jit import kernel
 from sigflow.nonlinearities.piecewise import conjugate_of, piecewise
 from sigflow.nonlinearities.tilted import tilted
 from tests.support.composites import least, samples
@@ -119,6 +121,24 @@ def test_the_logistic_prox_solves_its_equation_at_any_scale(point, step):
     image = function.prox_at(0, point, step)
     miss = image - point + step * function.slope_at(0, image)
     assert abs(miss) <= 1e-12 * (1 + abs(point)) * (1 + step * function.curvature_at(0, image))
+
+
+def test_a_loss_of_ones_own_gets_a_prox_from_its_slope():
+    class LogCosh(nl.Differentiable):
+        @kernel
+        def slope_at(self, index, z):
+            return math.tanh(z - 1)
+
+        @kernel
+        def curvature_at(self, index, z):
+            return 1 - math.tanh(z - 1) ** 2
+
+        curvature_bound = _value = None
+
+    points, steps = (each.ravel() for each in np.meshgrid([-1e4, -3, 0, 1, 8], [1e-9, 1, 9, 1e9]))
+    images = LogCosh().proximal(points, steps)
+    misses = images - points + steps * np.tanh(images - 1)
+    assert misses / (1 + steps) == pytest.approx(0, abs=1e-11)
 
 
 def test_projections_survive_huge_entries_ties_and_no_room():

@@ -110,3 +110,23 @@ def test_an_unbounded_problem_comes_with_its_ray(method):
             sf.solve(sf.Composite(nl.Quadratic(Q, [-2, 1]), nl.Abs(weight)), method).status
             == status
         )
+
+
+@pytest.mark.parametrize(
+    ("stops", "allows"),
+    [
+        (nl.Huber(0.6), nl.Huber(0.4)),
+        (nl.L2Norm(0.75), nl.L2Norm(0.65)),
+        (nl.HalfSpace([1, 2], 3), nl.HalfSpace([1, -2], 3)),
+        (nl.Hyperplane([1, -2], 3), nl.Hyperplane([1, -1], 3)),
+        (nl.SumSquares([0, 1]), nl.LogBarrier()),
+    ],
+    ids=repr,
+)
+@pytest.mark.parametrize("place", ["penalty", "outer"])
+def test_a_ray_is_accepted_only_if_every_part_allows_it(stops, allows, place):
+    for part, is_ray in [(stops, False), (allows, True)]:
+        parts = {"penalty": None, place: part}
+        problem = sf.Composite(nl.Quadratic([[1, -1], [-1, 1]], [-2, 1]), **parts)
+        assert (problem.examiner().improving_ray(np.array([3.0, 3.0])) is not None) == is_ray
+        assert sf.solve(problem).status == ("unbounded" if is_ray else "optimal")

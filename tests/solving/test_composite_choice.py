@@ -6,6 +6,8 @@ import scipy.sparse
 
 import sigflow as sf
 from sigflow import nonlinearities as nl
+from sigflow.solving.methods.base import method_names, named_method
+from tests.support import data
 from tests.support.composites import known, samples
 
 
@@ -49,3 +51,9 @@ def test_a_ray_under_equations_is_completed_by_a_feasible_point():
     result = sf.solve(problem)
     assert result.status == "unbounded"
     assert result.x[1] - result.x[2] == pytest.approx(2, abs=1e-4)
+
+
+def test_the_manual_lists_every_method():
+    page = (data.ROOT / "docs" / "methods.md").read_text(encoding="utf-8")
+    for name in method_names()[1:]:
+        assert f"| `{name}` | `{type(named_method(name)).__name__}` |" in page

@@ -32,7 +32,8 @@ class Splitting(CoordinateOperator):
     images: Matrix
 
     def __init__(self, problem: Composite, size: int | None = None) -> None:
-        self.problem, self._previous = problem, None
+        self.problem = problem
+        self._previous: tuple[Vector, Vector] | None = None
         self.gradient, self.penalty = BlockGradient(problem.smooth), BlockProx(problem.penalty)
         self.state = np.zeros(problem.shape[1] if size is None else size)
         self.steps = np.ones(len(self.state))

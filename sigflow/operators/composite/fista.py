@@ -27,7 +27,7 @@ class Fista(ForwardBackward):
         super().__init__(problem)
         self.x, self.ages = np.zeros(len(self.state)), np.zeros(len(self.state) + 1, np.int64)
         self.restarts, self.oldest = restarts, 2**40
-        self._objective, self._in_step = np.inf, True
+        self._objective, self._best, self._in_step = np.inf, self.x.copy(), True
 
     @kernel
     def increment(self, start: int, stop: int, change: Vector, worker: int) -> None:

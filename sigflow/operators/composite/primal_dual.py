@@ -107,14 +107,13 @@ class PrimalDual(Splitting):
         if not self._balances or self._checks < self._next_balance:
             return
         self._next_balance = _PATIENCE * self._checks
-        primal, dual = np.split((self.state - self._anchor) ** 2, [self.columns])
-        primal, dual = primal @ self._column_sizes, dual @ self._row_sizes
+        travel = (self.state - self._anchor) ** 2
+        primal = float(travel[: self.columns] @ self._column_sizes)
+        dual = float(travel[self.columns :] @ self._row_sizes)
         self._anchor = self.state.copy()
         if 0 < primal < np.inf and 0 < dual < np.inf:
-            wanted = np.sqrt(self._balance * np.sqrt(dual / primal))
-            self._balance = np.clip(
-                wanted, self._first_balance / _LEEWAY, self._first_balance * _LEEWAY
-            )
+            wanted = np.sqrt(self._balance * np.sqrt(dual / primal)) / self._first_balance
+            self._balance = self._first_balance * float(np.clip(wanted, 1 / _LEEWAY, _LEEWAY))
             self._set_steps()
 
     def refresh(self) -> None:

@@ -36,7 +36,8 @@ class Multipliers(Operator):
             )
         self._squares, self._b = smooth.function, problem.b
         self._columns = as_stored(stack_rows(smooth.columns.array.T, A).T)
-        curvatures, squares = smooth.coordinate_lipschitz(), A * A
+        curvatures = smooth.coordinate_lipschitz()
+        squares: Any = A * A
         # At this ρ, a row adds as much curvature to its variables as they have, on the whole.
         units = ratio((squares != 0) @ np.ones(len(curvatures)), squares @ ratio(1.0, curvatures))
         self._units = np.where(units > 0, units, 1.0) / len(units)

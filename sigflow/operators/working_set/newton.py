@@ -50,18 +50,20 @@ class WorkingSetNewton(Operator):
             raise InputError(
                 f"working-set needs the curvature of smooth, and {smooth.label} has none"
             )
-        self._smooth, self._penalty, self._simple = smooth, penalty, simple
+        self._smooth: Smooth = smooth
+        self._penalty, self._simple = penalty, simple
         self._columns = smooth.Q if isinstance(smooth, Quadratic) else smooth.columns
         self._descent = Descent(self._columns, penalty, isinstance(smooth, Quadratic), seed)
         self._is_exact = not isinstance(smooth, Loss) or isinstance(smooth.function, SumSquares)
         self._damping, self._credit, self.is_settled = _DAMPING[1], 0.0, False
         self.work = 0.0
         self._counts = {"epochs": 0, "largest_working_set": 0}
+        self._gradient: Vector | None = None
         self.x = np.zeros(smooth.size)
         self.take(smooth)
         self.start_from(self.x, np.zeros(0))
 
-    def take(self, smooth: Any) -> None:
+    def take(self, smooth: Smooth) -> None:
         """Go on with another smooth term, on the same matrix."""
         self._smooth, self._gradient = smooth, None
         bounds = smooth.coordinate_lipschitz()
@@ -109,16 +111,9 @@ class WorkingSetNewton(Operator):
         x = self.x.copy()
         x[entries] = model.x
         product = self._smooth.product(x)
-        if not self._is_exact:
-            promise = gradient[entries] @ (model.x - start) + penalty.rise(start, model.x)
-            length = self._search(
-                product, promise, lambda t: penalty.rise(start, start + t * (model.x - start))
-            )
-            if length < 1:
-                x, product = (
-                    self.x + length * (x - self.x),
-                    self.product + length * (product - self.product),
-                )
+        if not self._is_exact and (length := self._search(x, product, gradient)) < 1:
+            x = self.x + length * (x - self.x)
+            product = self.product + length * (product - self.product)
         self.x, self.product = x, product
 
     def _choose(self, gradient: Vector) -> tuple[Integers, float, bool]:
@@ -128,7 +123,7 @@ class WorkingSetNewton(Operator):
         violations = self._bounds * (moved - x) ** 2
         chosen = is_free(self._simple, x)
         violators = np.flatnonzero(~chosen & (violations > 0))
-        room = int(max(_FIRST_SET, _FIRST_SHARE * len(x), _GROWTH * np.count_nonzero(chosen)))
+        room = max(_FIRST_SET, int(_FIRST_SHARE * len(x)), _GROWTH * int(chosen.sum()))
         if not (is_complete := len(violators) <= room):
             violators = violators[np.argpartition(violations[violators], -room)[-room:]]
         chosen[violators] = True
@@ -152,12 +147,16 @@ class WorkingSetNewton(Operator):
         descent.fill_curvatures(entries, curvatures)
         return np.where(curvatures > 0, curvatures, self._bounds[entries])
 
-    def _search(self, product: Vector, promise: float, penalty_rise: Any) -> float:
+    def _search(self, x: Vector, product: Vector, gradient: Vector) -> float:
         """Backtrack from the model's minimiser, and damp the next model if that was needed."""
-        loss, length = self._smooth._value(self.x, self.product), 1.0
+        smooth, move, image = self._smooth, x - self.x, product - self.product
+        promise = float(gradient @ move) + self._simple.rise(self.x, x)
+        loss, length = smooth._value(self.x, self.product), 1.0
         while length > 1e-10:
-            trial = self._smooth._value(self.x, self.product + length * (product - self.product))
-            if trial - loss + penalty_rise(length) <= _ARMIJO * length * promise + _ROUNDING * loss:
+            trial = self.x + length * move
+            rise = smooth._value(trial, self.product + length * image) - loss
+            rise += self._simple.rise(self.x, trial)
+            if rise <= _ARMIJO * length * promise + _ROUNDING * abs(loss):
                 break
             length /= 2
         factor = 0.1 if length == 1 else 1 / length

@@ -22,7 +22,7 @@ _SMALL_GRAM = 1_000_000  # entries; a larger Gram matrix must be no larger than 
 _VISIT_OVERHEAD = 15
 _EPOCH_OVERHEAD = 30_000
 _BLAS_SPEED = 20
-_MOST_WORK = 2e8  # in one call, so that the controller is soon heard again
+_MOST_WORK = 1e8  # in one call, so that the controller is soon heard again
 
 
 class Subproblem:
@@ -99,10 +99,9 @@ class Subproblem:
     def _solve_face(self) -> bool:
         """Take Newton steps on the face while the credit lasts. True if one was taken."""
         moved = False
-        while (
-            len(free := np.flatnonzero(self._free()))
-            and (cost := self._face_cost(free)) <= self.credit
-        ):
+        while len(free := np.flatnonzero(self._free())):
+            if (cost := self._face_cost(free)) > self.credit:
+                break
             self.credit -= cost
             gradient, direction = np.empty(len(free)), np.zeros(len(self.x))
             self._descent.fill_slopes(self._entries[free], gradient)
@@ -110,7 +109,9 @@ class Subproblem:
             if step is None:
                 break
             direction[free] = step
-            if not self._advance(direction, tries=6):
+            # Where kinks are slight, passing through them beats stopping at each in turn.
+            leap = np.clip(self.x + direction, self._penalty.lower, self._penalty.upper)
+            if not (self._accept(leap) or self._advance(direction, tries=6)):
                 break
             moved = True
             if self._free().sum() == len(free):
@@ -150,10 +151,9 @@ class Subproblem:
         has_kink = penalty.l1 > 0
         lower = np.where(has_kink & (x > 0), np.maximum(penalty.lower, 0.0), penalty.lower)
         upper = np.where(has_kink & (x < 0), np.minimum(penalty.upper, 0.0), penalty.upper)
-        room = np.where(direction > 0, upper, lower) - x
-        straight = (1 + 1e-12) * float(
-            (room / np.where(direction, direction, np.nan))[direction != 0].min(initial=np.inf)
-        )
+        moving = direction != 0
+        room = (np.where(direction > 0, upper, lower) - x)[moving] / direction[moving]
+        straight = (1 + 1e-12) * float(room.min(initial=np.inf))  # a hair more, to reach the edge
         lengths = [length for length in 0.25 ** np.arange(tries - 1) if length > straight]
         return any(
             self._accept(np.clip(x + length * direction, lower, upper))
@@ -176,7 +176,8 @@ class Subproblem:
 
 def is_free(penalty: Piecewise, x: Vector) -> Flags:
     """Which entries are at no kink and no bound."""
-    return (x > penalty.lower) & (x < penalty.upper) & ((x != 0) | (penalty.l1 == 0))
+    free: Flags = (x > penalty.lower) & (x < penalty.upper) & ((x != 0) | (penalty.l1 == 0))
+    return free
 
 
 def _newton_step(hessian: Matrix, gradient: Vector) -> Vector | None:

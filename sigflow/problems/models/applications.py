@@ -7,7 +7,6 @@ import numpy as np
 import scipy.sparse
 
 from sigflow._inputs import AnyMatrix, InputError, as_matrix, as_number, as_vector
-from sigflow._jit import Vector
 from sigflow.nonlinearities.base import Nonlinearity
 from sigflow.nonlinearities.differentiable import SumSquares
 from sigflow.nonlinearities.linear import Abs, Nonnegative
@@ -100,11 +99,13 @@ def _shape(image: Any) -> tuple[int, ...]:
 def _total_variation(shape: tuple[int, ...], group: int, image: Any, weight: Any) -> dict[str, Any]:
     if _shape(image) != shape:
         raise InputError(f"image has shape {_shape(image)}, but needs {shape}")
-    image = image.toarray() if scipy.sparse.issparse(image) else image
-    pixels: Vector = as_matrix("image", image).ravel() if len(shape) == 2 else np.ravel(image)  # type: ignore[union-attr]
+    if len(shape) == 2:  # so that a flaw is reported by its row and column
+        image = as_matrix("image", image).reshape((1, -1))
     weight = as_number("weight", weight, at_least=0)
     return {
-        "penalty": SumSquares(center=as_vector("image", pixels)),
+        "penalty": SumSquares(
+            center=as_vector("image", image if len(shape) <= 2 else np.ravel(image))
+        ),
         "outer": Abs(weight) if group == 1 else L2Norm(weight, groups=group),
     }
 

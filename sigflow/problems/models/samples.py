@@ -1,10 +1,12 @@
 """Generated data with the shape of a text corpus."""
 
+from typing import Any
+
 import numpy as np
 import scipy.sparse
 
 from sigflow._inputs import InputError, as_count
-from sigflow._jit import Vector
+from sigflow._jit import Integers, Vector
 
 __all__ = ["sparse_samples"]
 
@@ -36,8 +38,12 @@ def sparse_samples(
     rarity = np.log1p(samples / np.maximum(counts, 1))
     values = np.repeat(rarity, counts) * (1 + np.log(random.geometric(0.6, len(rows))))
     values /= np.sqrt(np.bincount(rows, values**2, samples))[rows]
-    index_type = np.int32 if len(rows) < 2**31 else np.int64
-    layout = values, rows.astype(index_type), np.append(0, np.cumsum(counts)).astype(index_type)
+    index_type: Any = np.int32 if len(rows) < 2**31 else np.int64
+    layout: Any = (
+        values,
+        rows.astype(index_type),
+        np.append(0, np.cumsum(counts)).astype(index_type),
+    )
     A = scipy.sparse.csc_array(layout, shape=(samples, features)).tocsr()
 
     chances = np.sqrt(counts) * (_INFORMATIVE * features / np.sqrt(counts).sum())
@@ -46,7 +52,7 @@ def sparse_samples(
     return A, np.where(scores > np.median(scores), 1.0, -1.0)
 
 
-def _zipf_counts(samples: int, features: int, nonzeros: int) -> np.ndarray:
+def _zipf_counts(samples: int, features: int, nonzeros: int) -> Integers:
     """Counts proportional to 1/(rank + shift)^1.3, with the shift that gives the right total."""
     top = min(samples, max(_COMMONEST * samples, 2 * nonzeros / features))
     low, high = 1e-3, 1e12
@@ -54,4 +60,4 @@ def _zipf_counts(samples: int, features: int, nonzeros: int) -> np.ndarray:
         shift = np.sqrt(low * high)
         counts = top * (shift / (shift + np.arange(features))) ** 1.3
         low, high = (shift, high) if counts.sum() < nonzeros else (low, shift)
-    return np.diff(np.rint(np.cumsum(counts)), prepend=0).clip(0, samples).astype(np.int64)
+    return np.array(np.diff(np.rint(np.cumsum(counts)), prepend=0).clip(0, samples), np.int64)
