@@ -15,6 +15,7 @@ from benchmarks.harness import Case, Contender, Settings, compare, sigflow
 from benchmarks.tables import Target, best_time, print_table, print_targets
 from sigflow.linalg.threads import blas_threads, core_count
 from sigflow.solving.methods import DRS, PDS, Method
+from sigflow.solving.methods.base import Resources
 
 _SIZES = [(100, 200), (200, 400), (400, 800), (800, 1600), (1600, 3200), (2000, 4000)]
 
@@ -47,6 +48,18 @@ def thread_counts() -> list[int]:
     return [2**power for power in range(max(core_count(), 2).bit_length())]
 
 
+def epoch_and_gemv(lp: sf.LinearProgram) -> tuple[float, float]:
+    """Median seconds, taken in turns, since a shared machine's bandwidth varies by the second."""
+    columns = lp.shape[1]
+    G, x = np.random.default_rng(0).random((columns, columns)), np.ones(columns)
+    runtime = DRS(runtime="threads").build(lp, Resources(workers=1, seed=0))
+    works = (lambda: runtime.advance(5), lambda: [G @ x for _ in range(5)])
+    with blas_threads(1):
+        times = [[best_time(work, repeats=1) / 5 for work in works] for _ in range(15)]
+    epoch, gemv = np.median(times, axis=0)
+    return float(epoch), float(gemv)
+
+
 def speed_up(arguments: argparse.Namespace) -> list[Target]:
     rows, columns = (500, 1000) if arguments.small else (2000, 4000)
     lp = generators.dense_lp(rows, columns)
@@ -67,11 +80,8 @@ def speed_up(arguments: argparse.Namespace) -> list[Target]:
         ],
         [[workers, *run] for workers, run in runs.items()],
     )
-    G, x = np.random.default_rng(0).random((columns, columns)), np.ones(columns)
-    with blas_threads(1):
-        gemv = best_time(lambda: G @ x, repeats=20)
+    epoch, gemv = epoch_and_gemv(lp)
     one, two = runs[1], runs[2]
-    epoch = one.updating / one.iterations
     by_epoch = (one.iterating / one.iterations) / (two.iterating / two.iterations)
     return [
         Target(

@@ -1,6 +1,7 @@
 """How much faster an epoch of asynchronous Douglas–Rachford gets with more threads.
 
-Workers share no lock, so the gain is close to the number of cores until memory cannot keep up.
+Workers share no lock, so a large problem gains nearly the number of cores. In a small one,
+passing the cached product between cores costs as much as the updates do.
 More threads than cores gain nothing, but do no harm to the answer.
 """
 
@@ -20,7 +21,7 @@ def main(demo: Demo) -> None:
     sf.solve(dense_lp(10, 20), method, workers=2)  # loads the kernels
 
     figure, axes = plt.subplots()
-    for rows in [40, 80] if demo.quick else [100, 400, 1000]:
+    for rows in [40, 80] if demo.quick else [400, 1000, 1500]:
         lp, speeds = dense_lp(rows, 2 * rows), []
         for workers in counts:
             result = sf.solve(lp, method, workers=workers)

@@ -4,6 +4,7 @@ The report's linear step (I + λ MᵀM)⁻¹ is taken in its limit for large λ,
 v = Q u. That needs no dense inverse when A is sparse, and leaves no λ to choose.
 """
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from sigflow.nonlinearities.linear import Box
 from sigflow.operators.base import Estimate
 from sigflow.operators.drs import DouglasRachford
 from sigflow.operators.embedding import Embedding
+from sigflow.operators.impedances import Impedances
 from sigflow.problems.async_form import AsyncForm
 from sigflow.problems.base import Problem
 
@@ -30,6 +32,12 @@ class SelfDualDouglasRachford(DouglasRachford):
         u = Box(np.where(signed, 0.0, -np.inf))
         v = Box(np.append(np.zeros(len(signed)), 1), np.append(np.where(signed, np.inf, 0), 1))
         super().__init__(AsyncForm.trusting(B, {"u": u}, {"v": v}), plain)
+
+    def _first_impedances(self, form: AsyncForm, plain: bool) -> Impedances:
+        # Q is scaled already. Equilibrating it again would blow up the rows of huge bounds.
+        ports_alone = copy.copy(form)
+        ports_alone.B = scipy.sparse.csr_array(form.shape)
+        return super()._first_impedances(ports_alone, plain)
 
     def estimate(self) -> Estimate:
         return self._embedding.estimate(self._embedding.nearest(super().estimate().x))

@@ -4,12 +4,12 @@ from sigflow.operators.coordinates import CoordinateOperator
 from sigflow.problems.base import Assessment
 
 # In multiply-adds.
-_BLOCK_WORK = 250_000  # enough to outweigh summing the lanes, and small enough to stay in cache
-_THREAD_WORK = 200_000  # an epoch below this is over before a second thread is of use
+_BLOCK_WORK = 750_000  # outweighs fetching the other cores' lanes, yet stays in the shared cache
+_THREAD_WORK = 1_500_000  # an epoch below this gains less from a second core than the lanes cost
 _CHECK_WORK = 1_000_000  # what the interpreter adds to a check
 _COORDINATE_WORK = 30
 
-_SHORTEST = 40
+_SHORTEST = 40  # epochs; twice this if an epoch is costly
 _CHECK_EPOCHS = 10  # a check makes several passes over the matrix, on one thread
 
 
@@ -24,7 +24,7 @@ class PacedOperator(CoordinateOperator):
     def preferred_block_size(self, workers: int) -> int:
         count = int(self.boundaries()[-1])
         size = _BLOCK_WORK * max(1, workers // 2) * count // self._work
-        size = max(1, min(size, count // (16 * workers)))
+        size = max(1, min(size, count // max(16, 8 * workers)))
         return size if size < 4 else size - size % 4
 
     def gains_from_threads(self) -> bool:
@@ -36,4 +36,5 @@ class PacedOperator(CoordinateOperator):
     def adapt(self, assessment: Assessment) -> None:
         self._epochs += self._interval
         longest = 20 * (_CHECK_EPOCHS + _CHECK_WORK // self._work)
-        self._interval = max(_SHORTEST, min(self._epochs // 8, longest))
+        shortest = _SHORTEST * (2 if self._work > _CHECK_WORK else 1)
+        self._interval = max(shortest, min(self._epochs // 8, longest))

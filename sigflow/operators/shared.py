@@ -164,7 +164,8 @@ class CachedProduct(Record):
     @kernel
     def dots(self, start: int, stop: int, out: Vector, worker: int) -> None:
         """out[: stop − start] = (Aᵀ(A x + offset))[start:stop]."""
-        if self.dense or len(self.total.lanes) == 1:
+        whole = self.dense or self.starts[stop] - self.starts[start] > self.total.size
+        if whole or len(self.total.lanes) == 1:
             self.dots_with(start, stop, self.total.read(worker), out)
             return
         for j in range(start, stop):

@@ -84,6 +84,7 @@ class BasisCoupling(WeightedCoupling):
     def __init__(self, B: Matrix, P: Matrix | None, weights: Vector) -> None:
         self._B, self._dense = B, DenseProjector(B, P, np.zeros(B.shape[1]))
         self.projector, self.sign = self._dense, -1.0 if self._dense.wide else 1.0
+        self.projector.factor_cost *= 2  # forming U costs about as much again
         self.product = CachedProduct(np.empty((len(self._dense.cholesky), len(weights)), order="F"))
         # The identity's rows of U are triangular.
         first, rank = B.shape[1] if self._dense.wide else 0, self.product.total.size

@@ -53,13 +53,16 @@ class TunedPorts(PortOperator):
 
     def __init__(self, form: AsyncForm, reach: float, plain: bool) -> None:
         size = sum(form.shape)
-        self._form, self._impedances = form, Impedances(form, equilibrate=not plain)
+        self._form, self._impedances = form, self._first_impedances(form, plain)
         if plain:
             self._impedances.balance = 1.0
         super().__init__(size, reach, plain)
         self._block = weighted_coupling(form, self._retuning.block_weights())
         self._connect(self._block, Response(form.ports(), size))
         self._factorizations, self._refactor_seconds = 1, 0.0
+
+    def _first_impedances(self, form: AsyncForm, plain: bool) -> Impedances:
+        return Impedances(form, equilibrate=not plain)
 
     def _start_afresh(self) -> None:
         super()._start_afresh()
