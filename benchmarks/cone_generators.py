@@ -38,7 +38,7 @@ def total_variation(side: int, seed: int = 0) -> Generated:
     )
     line, every = scipy.sparse.eye_array(side), scipy.sparse.eye_array(size)
     slopes = scipy.sparse.kron(line, step), scipy.sparse.kron(step, line)
-    blocks = [[None, every, None], [slopes[0], None, None], [slopes[1], None, None]]
+    blocks: list[Any] = [[None, every, None], [slopes[0], None, None], [slopes[1], None, None]]
     A = scipy.sparse.block_array([*blocks, [every, None, every], [-every, None, every]]).tocsr()
     order = np.r_[np.arange(3 * size).reshape(3, size).T.ravel(), 3 * size : 5 * size]
     b, c = np.r_[np.zeros(3 * size), image, -image], np.repeat([0, 1, 1], size)
@@ -63,8 +63,8 @@ def steiner_chain(links: int, seed: int = 0) -> Generated:
     every = scipy.sparse.eye_array(count, format="csr")
     edges = scipy.sparse.vstack([every, every[1:] - every[:-1]])
     total = edges.shape[0]
-    lengths = scipy.sparse.kron(scipy.sparse.eye_array(total), [[1], [0], [0]])
-    A = scipy.sparse.hstack([lengths, scipy.sparse.kron(edges, [[0, 0], [1, 0], [0, 1]])])
+    lengths = scipy.sparse.kron(scipy.sparse.eye_array(total), np.eye(3, 1))
+    A = scipy.sparse.hstack([lengths, scipy.sparse.kron(edges, np.eye(3, 2, k=-1))])
     b = np.zeros((total, 3))
     b[:count, 1:] = sites
     c = np.repeat([1, 0], [total, 2 * count])

@@ -35,7 +35,7 @@ def main(demo: Demo) -> None:
 
     figure, axes = plt.subplots()
     for name, sizes in cuts.items():
-        axes.hist(sizes, np.arange(sizes.min() - 0.5, sizes.max() + 1), label=name)
+        axes.hist(sizes, np.arange(sizes.min() - 0.5, sizes.max() + 1).tolist(), label=name)
     axes.axvline(result.objective, color="C3", label="the semidefinite bound")
     axes.set(xlabel="edges cut", ylabel="draws", title=f"Cuts of a graph with {order} nodes")
     axes.legend()

@@ -101,7 +101,7 @@ def _draft(rng: np.random.Generator, degeneracy: float) -> _Draft:
 
 
 def _some_cones(rng: np.random.Generator) -> list[Cone]:
-    families = [SecondOrderCone, RotatedCone, NonnegativeCone, FreeCone, ZeroCone]
+    families: list[Any] = [SecondOrderCone, RotatedCone, NonnegativeCone, FreeCone, ZeroCone]
     drawn = rng.choice(5, size=rng.integers(0, 14), p=[0.5, 0.2, 0.2, 0.05, 0.05])
     return [families[family](rng.integers(2, 12)) for family in (0, *drawn)]
 
@@ -156,22 +156,21 @@ def _unbounded(draft: _Draft, rng: np.random.Generator) -> ConeProgram:
 
 
 def _interior(cones: list[Cone]) -> Vector:
-    """A point inside each self-dual cone, and zero in the others."""
-    heads = {SecondOrderCone: 1, RotatedCone: 2, FreeCone: 0, ZeroCone: 0}
-    parts = [np.arange(cone.size) < heads.get(type(cone), cone.size) for cone in cones]
-    return np.concatenate(parts).astype(float)
+    return np.concatenate([cone.interior() for cone in cones])
 
 
 def inequality_form(problem: ConeProgram) -> tuple[Any, Vector, list[Cone]]:
     """G, h and cones with h − G x in the cones, none of them free or rotated."""
     rows, columns = problem.shape
-    stacked = scipy.sparse.vstack([problem.A, scipy.sparse.eye_array(columns)], format="csr")
+    parts: list[Any] = [problem.A, scipy.sparse.eye_array(columns)]
+    stacked = scipy.sparse.vstack(parts, format="csr")
     cones, size = [*problem.row_cones, *problem.cones], rows + columns
     sizes = [cone.size for cone in cones]
     heads = (np.cumsum(sizes) - sizes)[[isinstance(cone, RotatedCone) for cone in cones]]
     diagonal, beside = np.ones(size), np.zeros(size - 1)
     diagonal[heads], diagonal[heads + 1], beside[heads] = 0.5**0.5, -(0.5**0.5), 0.5**0.5
-    turn = scipy.sparse.diags_array([beside, diagonal, beside], offsets=[-1, 0, 1], format="csr")
+    bands: Any = [beside, diagonal, beside]
+    turn = scipy.sparse.diags_array(bands, offsets=[-1, 0, 1], format="csr")
     turn = turn[np.repeat([not isinstance(cone, FreeCone) for cone in cones], sizes)]
     plain = [
         SecondOrderCone(cone.size) if isinstance(cone, RotatedCone) else cone

@@ -25,15 +25,8 @@ def run(arguments: argparse.Namespace) -> int:
     options.require_writable(arguments.output, arguments.file)
     problem: Any = options.read_problem(arguments)
     diagnosis = sf.diagnose(problem, **options.solver_options(arguments))
-    document = documents.Format("sigflow diagnosis", 1).document(**_fields(diagnosis))
-    try:
-        if arguments.output:
-            documents.save(arguments.output, document)
-    finally:
-        if arguments.json:
-            terminal.print_json(document)
-        else:
-            _print_report(arguments.file, diagnosis)
+    document = documents.Format("sigflow-diagnosis", 1).document(**_fields(diagnosis))
+    options.deliver(arguments, document, lambda: _print_report(arguments.file, diagnosis))
     return terminal.SETTLED if diagnosis.proved else terminal.UNFINISHED
 
 

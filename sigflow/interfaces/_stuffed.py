@@ -7,6 +7,7 @@ import scipy.sparse
 
 from sigflow._inputs import as_bound, as_matrix
 from sigflow._jit import Flags, Vector
+from sigflow.linalg.maps import as_map
 from sigflow.nonlinearities.cones import (
     Cone,
     FreeCone,
@@ -28,8 +29,8 @@ class Stuffed(NamedTuple):
     c: Vector
     A: Any
     b: Vector
-    lower: Vector | None
-    upper: Vector | None
+    lower: Any
+    upper: Any
     zero: int
     nonnegative: int
     second_order: tuple[int, ...]
@@ -61,7 +62,7 @@ class Translation:
 
 def translate(data: Stuffed) -> Translation:
     size = len(data.c)
-    P = None if data.P is None else as_matrix("P", (data.P + data.P.T) / 2)
+    P: Any = None if data.P is None else as_matrix("P", (data.P + data.P.T) / 2)
     data = data._replace(
         P=P if P is not None and abs(P).sum() else None,
         A=scipy.sparse.csr_array(as_matrix("A", data.A)),
@@ -111,7 +112,7 @@ class _Conic(Translation):
         inequalities = slice(data.zero, data.zero + data.nonnegative)
         self._kept[inequalities] = data.b[inequalities] > -np.inf
         identity = scipy.sparse.eye_array(size, format="csr")
-        sides = np.concatenate([data.lower, -data.upper])  # type: ignore[operator, arg-type]
+        sides = np.concatenate([data.lower, -data.upper])
         bounds = scipy.sparse.vstack([identity, -identity], format="csr")[sides > -np.inf]
         rows = scipy.sparse.vstack([A[self._kept], bounds], format="csr")
         b = np.concatenate([data.b[self._kept], sides[sides > -np.inf]])
@@ -127,7 +128,9 @@ class _Conic(Translation):
         cones = [block for block, moved in zip(blocks, is_moved, strict=True) if moved]
         bend = np.zeros(size) if data.P is None else data.P @ origin
         self.problem = ConeProgram(
-            *(T.T @ (data.c + bend), rows @ T, b - rows @ origin),
+            T.T @ (data.c + bend),
+            rows @ T,
+            b - rows @ origin,
             [*cones, FreeCone(size - picks.nnz)],
             row_cones=row_cones,
             P=None if data.P is None else T.T @ data.P @ T,
@@ -140,7 +143,9 @@ class _Conic(Translation):
 
     def duals(self, result: Result) -> Vector:
         y = super().duals(result)
-        reduced = result.reduced_costs if result.certificate is None else -(self.problem.A.T @ y)
+        reduced = result.reduced_costs
+        if result.certificate is not None:
+            reduced = -as_map(self.problem.A).transposed_times(y)
         duals = np.zeros(len(self._kept))
         duals[self._kept] = y[: self._kept.sum()]
         duals[self._moved] = reduced[: self._moved.sum()]

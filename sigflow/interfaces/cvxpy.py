@@ -1,5 +1,6 @@
 """sigflow as a solver for CVXPY, which the extra `cvxpy` installs."""
 
+import inspect
 from typing import Any, ClassVar
 
 from cvxpy import settings
@@ -17,10 +18,9 @@ from sigflow.solving.solver import Solver
 
 __all__ = ["SigflowSolver"]
 
-_OPTIONS = (
-    *("method", "tol", "time_limit", "max_iterations"),
-    *("workers", "seed", "callback", "progress", "cluster"),
-)
+_OPTIONS = [
+    name for name in inspect.signature(Solver).parameters if name not in ("problem", "warm_start")
+]
 _FOR_CVXPY = ("use_quad_obj",)
 _STATUSES = {
     Status.OPTIMAL: settings.OPTIMAL,
@@ -91,14 +91,7 @@ class SigflowSolver(ConicSolver):
         solver_cache: dict[str, Any] | None = None,
     ) -> tuple[Translation, Result]:
         options = {"progress": verbose} | self._options | _checked(solver_opts or {})
-        dims = data[self.DIMS]
-        translation = translate(
-            Stuffed(
-                *(data.get(settings.P), data[settings.C], -data[settings.A], -data[settings.B]),
-                *(data.get(settings.LOWER_BOUNDS), data.get(settings.UPPER_BOUNDS)),
-                *(dims.zero, dims.nonneg, tuple(dims.soc), tuple(dims.psd)),
-            )
-        )
+        translation = translate(_stuffed(data))
         cache = {} if solver_cache is None else solver_cache
         earlier = cache.pop(self.name(), None)
         solver = _solver(translation, options, earlier if warm_start else None)
@@ -126,6 +119,23 @@ class SigflowSolver(ConicSolver):
         value = result.objective + inverse_data[settings.OFFSET]
         primal = {inverse_data[self.VAR_ID]: translation.primal(result)}
         return Solution(status, value, primal, duals, statistics)
+
+
+def _stuffed(data: dict[str, Any]) -> Stuffed:
+    """CVXPY puts b − A x in the cones."""
+    dims = data[ConicSolver.DIMS]
+    return Stuffed(
+        P=data.get(settings.P),
+        c=data[settings.C],
+        A=-data[settings.A],
+        b=-data[settings.B],
+        lower=data.get(settings.LOWER_BOUNDS),
+        upper=data.get(settings.UPPER_BOUNDS),
+        zero=dims.zero,
+        nonnegative=dims.nonneg,
+        second_order=tuple(dims.soc),
+        semidefinite=tuple(dims.psd),
+    )
 
 
 def _checked(options: dict[str, Any]) -> dict[str, Any]:

@@ -13,6 +13,7 @@ import numpy as np
 import scipy.sparse
 
 from sigflow._jit import Vector
+from sigflow.linalg.maps import as_map
 from sigflow.nonlinearities.cones import Cone, FreeCone
 from sigflow.nonlinearities.cones.product import ConeProduct
 from sigflow.problems.conic import ConeProgram
@@ -86,7 +87,7 @@ def _scale(sides: Vector) -> Vector:
 
 
 def _violation(problem: Program, x: Vector) -> Vector:
-    activity: Vector = problem.A @ x
+    activity = as_map(problem.A).times(x)
     if isinstance(problem, ConeProgram):
         return activity - problem.b - ConeProduct(problem.row_cones).nearest(activity - problem.b)
     return activity - np.clip(activity, problem.row_lower, problem.row_upper)

@@ -116,3 +116,22 @@ def test_sdplib(known):
     if result.status == "optimal":
         assert result.objective == pytest.approx(known.objective, rel=1e-5)
         assert violation(problem, result.x) < 1e-5
+
+
+def test_a_hint_saves_steps():
+    form = planted_program(MIXED, [SecondOrderCone(9)], 0.3)[0].async_form()
+    cold, warm = (
+        ConeMatching(form, conic_ports(form.inputs + form.outputs), 0, 10**8) for _ in "cw"
+    )
+    for _ in range(10):
+        cold.step()
+    warm.hint = cold.estimate()
+    warm.step()
+    assert form.examiner().assess(*warm.estimate()[:2]).residuals.worst < 1e-2
+
+
+def test_long_dense_lines_are_eliminated_in_bundles():
+    problem, optimum = planted_program([FreeCone(60)], [SecondOrderCone(70)] * 2, 1.0)
+    point = matched_point(problem, limit=20_000)  # too little for the dense factor to step in
+    assert point.residuals.worst <= 1e-6
+    assert point.objective == pytest.approx(optimum, rel=1e-5)

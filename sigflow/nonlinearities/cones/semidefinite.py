@@ -48,7 +48,11 @@ class SemidefiniteCone(Cone):
         size = 0.0
         for i in range(len(z)):
             size += abs(z[i])
-        if not math.isfinite(size) or symmetric.cholesky(symmetric.unpacked(z)):
+        if not math.isfinite(size) or _is_definite(z, 1.0):
+            return
+        if _is_definite(z, -1.0):
+            for i in range(len(z)):
+                z[i] = 0.0
             return
         vectors = symmetric.unpacked(z)
         values = symmetric.eigenvalues(vectors, True)
@@ -69,3 +73,15 @@ class SemidefiniteCone(Cone):
 
     def __repr__(self) -> str:
         return f"SemidefiniteCone({self.order})"
+
+
+@kernel
+def _is_definite(entries: Vector, sign: float) -> bool:
+    """Whether sign times the matrix is positive definite: far cheaper than its eigenvalues."""
+    signed = np.empty(len(entries))
+    for i in range(len(entries)):
+        signed[i] = sign * entries[i]
+    for i in range(symmetric.order_of(len(entries))):
+        if signed[i * (i + 3) // 2] <= 0:
+            return False
+    return symmetric.cholesky(symmetric.unpacked(signed))

@@ -5,11 +5,13 @@ where it stays well scaled to the end. The other unknowns are *kept*, in their o
 """
 
 import numpy as np
+import scipy.sparse
 
 from sigflow._jit import Matrix, Vector
 from sigflow.linalg.maps import SparseMatrix
 from sigflow.operators.matching.cones.complementarity import Complementarity
 from sigflow.operators.matching.cones.impedances import (
+    Impedance,
     OrthantImpedance,
     SecondOrderImpedance,
     SemidefiniteImpedance,
@@ -37,7 +39,7 @@ class MatchedBlock:
         self._orthant = OrthantImpedance(self._nonnegative.stop - self._nonnegative.start)
         self._spiked = SecondOrderImpedance(system.second_order_sizes)
         self._congruent = SemidefiniteImpedance(system.semidefinite_sizes)
-        impedances = self._orthant, self._spiked, self._congruent
+        impedances: list[Impedance] = [self._orthant, self._spiked, self._congruent]
         self._cones = [
             (impedance, part)
             for impedance, part in zip(impedances, system.parts[1:], strict=True)
@@ -83,7 +85,7 @@ class MatchedBlock:
             matrix.factor()
 
     def _seen_coupling(self) -> Matrix:
-        columns: Matrix = self.coupling.array.T.toarray(order="C")
+        columns = scipy.sparse.csr_array(self.coupling.array.T).toarray()
         for column in columns:
             if column.any():
                 column[:] = self._congruent.invert(column, True)

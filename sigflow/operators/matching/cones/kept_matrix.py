@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from sigflow._jit import Flags, Matrix, Vector
+from sigflow._jit import Flags, Integers, Matrix, Vector
 from sigflow.linalg.ldl import SparseLDL
 from sigflow.operators.matching.cones.complementarity import Complementarity
 from sigflow.operators.matching.cones.impedances.semidefinite import ramps
 
 _SHORT = 6  # a line of so few entries is eliminated first, with no search for the best order
+_LONG, _BUNDLE = 48, 24  # lines of so many entries or more are eliminated so many at a time
 
 
 class KeptMatrix:
@@ -25,37 +26,40 @@ class KeptMatrix:
     """
 
     def __init__(self, system: Complementarity, own: Any, pattern: Any, limit: float) -> None:
-        # The imaginary part holds places open for the Schur complement.
-        lower = scipy.sparse.tril(own + 1j * pattern, -1, format="csr")
-        lower.sum_duplicates()
-        sizes, self._kept = system.second_order_sizes, own.shape[0]
+        lower, self._kept = _lower_triangle(own, pattern + _bundles(own)), own.shape[0]
+        sizes = system.second_order_sizes
         heads = np.repeat(system.parts[2].start + np.cumsum(sizes) - sizes, 2)
         lengths = np.repeat(sizes, 2)
         self.starts = np.concatenate([lower.indptr, lower.nnz + np.cumsum(lengths)])
         self.columns = np.concatenate([lower.indices, np.repeat(heads, lengths) + ramps(lengths)])
-        self._own_lower, self._own_diagonal = lower.data.real.copy(), own.diagonal()
+        self._own_lower, self._own_diagonal = lower.data, own.diagonal()
         spike_signs = np.resize([-1.0, 1.0], len(heads))
         self.lower = np.zeros(len(self.columns))
         self.diagonal = np.concatenate([self._own_diagonal, spike_signs])
         self.spikes = self.lower[lower.nnz :]
 
         self._flips = np.concatenate([system.signs[: self._kept], system.signs[heads]])
-        self._entry_flips = np.repeat(self._flips, np.diff(self.starts))
-        size, labels = len(self._flips), np.arange(1.0, len(self.columns) + 1)
-        half = scipy.sparse.csr_array((labels, self.columns, self.starts), (size, size))
-        self._whole = (half + half.T).tocsr()
-        self._sources = self._whole.data.astype(np.int64) - 1
         signs = self._flips * np.concatenate([np.ones(self._kept), spike_signs])
-        leaves = self._leaves(system.parts[0].stop)
-        self._sparse = SparseLDL(self._whole, signs, leaves, limit, factored=False)
+        in_cone = np.zeros(len(signs), bool)
+        in_cone[system.parts[0].stop : self._kept] = True
+        self._prepare_factor(signs, in_cone, limit)
 
-    def _leaves(self, free: int) -> Flags:
-        """Unknowns in cones, all on one side, with short lines that touch none of the others."""
-        short = np.diff(self._whole.indptr) <= _SHORT
-        short[:free] = short[self._kept :] = False
-        leaves = max((short & (self._flips == side) for side in (1, -1)), key=np.count_nonzero)
-        apart: Flags = leaves & (self._whole @ leaves == 0)
-        return apart
+    def _prepare_factor(self, signs: Vector, in_cone: Flags, limit: float) -> None:
+        """Lines too long to be ordered keep their places, so the larger side's cones go first."""
+        size = len(signs)
+        first = max((in_cone & (self._flips == side) for side in (1, -1)), key=np.count_nonzero)
+        self._order = np.argsort(2 - first.astype(np.int8) - in_cone, kind="stable")
+        self._place = np.empty(size, np.int32)
+        self._place[self._order] = np.arange(size)
+        labels, starts = np.arange(1.0, len(self.columns) + 1), self.starts.astype(np.int32)
+        half = scipy.sparse.csr_array((labels, self._place[self.columns], starts), (size, size))
+        mirrored = half[self._order].T.tocsr()
+        whole = mirrored + mirrored.T.tocsr()  # transposing sorts the entries
+        self._sources = whole.data.astype(np.int64) - 1
+        self._entry_flips = np.repeat(self._flips, np.diff(self.starts))[self._sources]
+        short = first[self._order] & (np.diff(whole.indptr) <= _SHORT)
+        leaves = short & (whole @ short == 0)
+        self._factor = SparseLDL(whole, signs[self._order], leaves, limit, factored=False)
 
     def clear(self, shifts: Vector) -> None:
         """Leave only M, with shifts on its diagonal."""
@@ -64,17 +68,43 @@ class KeptMatrix:
 
     def dense(self) -> Matrix:
         """The whole matrix, with no row negated."""
-        self._whole.data = (self.lower * self._entry_flips)[self._sources]
-        matrix: Matrix = self._whole.toarray() * self._flips[:, None]
-        np.fill_diagonal(matrix, self.diagonal)
-        return matrix
+        shape = len(self.diagonal), len(self.diagonal)
+        lower = scipy.sparse.csr_array((self.lower, self.columns, self.starts), shape).toarray()
+        whole: Matrix = lower + lower.T * np.outer(self._flips, self._flips)
+        np.fill_diagonal(whole, self.diagonal)
+        return whole
 
     def factor(self) -> None:
-        self._sparse.set_values((self.lower * self._entry_flips)[self._sources])
-        self._sparse.factor(self.diagonal * self._flips)
+        self._factor.set_values(self.lower[self._sources] * self._entry_flips)
+        self._factor.factor((self.diagonal * self._flips)[self._order])
 
     def solve(self, rhs: Vector) -> Vector:
-        work = np.zeros(len(self._flips))
-        np.multiply(rhs, self._flips[: self._kept], out=work[: self._kept])
-        self._sparse.solve(work)
-        return work[: self._kept]
+        work, places = np.zeros(len(self._flips)), self._place[: self._kept]
+        work[places] = rhs * self._flips[: self._kept]
+        self._factor.solve(work)
+        return work[places]
+
+
+def _lower_triangle(matrix: Any, pattern: Any) -> Any:
+    """The entries below the diagonal, sorted, with a zero wherever only the pattern has one."""
+    rows = np.repeat(np.arange(matrix.shape[0], dtype=np.int32), np.diff(matrix.indptr))
+    below, extra = matrix.indices < rows, scipy.sparse.tril(pattern, -1)
+    values = np.concatenate([matrix.data[below], np.zeros(extra.nnz)])
+    places = np.append(rows[below], extra.row), np.append(matrix.indices[below], extra.col)
+    return scipy.sparse.csr_array((values, places), matrix.shape)
+
+
+def _bundles(matrix: Any) -> Any:
+    """Links among neighbouring long lines of one shape, so that BLAS eliminates them together."""
+    lengths: Integers = np.diff(matrix.indptr)
+    lines = np.flatnonzero(lengths >= _LONG)
+    ends = matrix.indices[[matrix.indptr[lines], matrix.indptr[lines + 1] - 1]]
+    is_full = lengths[lines] > 0.8 * (ends[1] - ends[0])
+    lines, ends = lines[is_full], ends[:, is_full]
+    shape = np.cumsum(np.diff(ends, prepend=-1).any(axis=0))
+    is_first = ramps(np.bincount(shape)) % _BUNDLE == 0
+    members = scipy.sparse.csr_array(
+        (np.ones(len(lines), bool), lines, np.append(np.flatnonzero(is_first), len(lines))),
+        (int(is_first.sum()), matrix.shape[0]),
+    )
+    return members.T @ members

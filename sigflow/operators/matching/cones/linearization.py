@@ -106,4 +106,5 @@ class Linearization:
 
     def _image(self, direction: _Direction) -> Vector:
         border = self._border[: self._block.kept]
-        return self._block.kept_rows(direction.rest) + direction.theta * border
+        image: Vector = self._block.kept_rows(direction.rest) + direction.theta * border
+        return image

@@ -21,6 +21,7 @@ _ACCURACY = 1e-3  # of the linear equations, relative to the residual that the p
 _TOLERATED = 10.0  # an error this many times that is still not worth another factorisation
 _PATIENCE, _PROGRESS = 15, 0.9  # so many steps must bring the error down to this share
 _CORRECTORS = 4
+_COLDNESS = 0.01  # the centre's share in a warm start
 _LEAST_MU = 1e-30
 
 
@@ -50,6 +51,11 @@ class CentralPath:
         self._degree = float(self.u.sum()) + 1
         self._remedy = _Remedy(_SHIFT, False)
         self._errors: list[float] = []
+
+    def start_near(self, u: Vector, v: Vector) -> None:
+        """Start between the centre and a nearby problem's answer (Skajaa, Andersen and Ye)."""
+        self.u, self.v = u + _COLDNESS * (self.u - u), v + _COLDNESS * (self.v - v)
+        self.kappa = float(self.u @ self.v) / max(self._degree - 1, 1) or _COLDNESS
 
     @property
     def mu(self) -> float:

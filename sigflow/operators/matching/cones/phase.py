@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.sparse
 
+from sigflow._inputs import AnyMatrix
 from sigflow._jit import Vector
 from sigflow.linalg.ldl import TooMuchFill
 from sigflow.linalg.maps import LinearMap
@@ -20,6 +21,7 @@ from sigflow.problems.async_form import AsyncForm
 
 _USUAL_STEPS = 15
 _OVERHEAD, _CHECK = 3e6, 3e4  # Python's share of a step, and of an iteration of the loop
+_COPIES = 5  # B's entries are held this many times over, beside the factor
 _MOST_STEPS = 300
 _SOLVED = 1e-9  # κ / τ at which a search for a certificate has shown that there is none
 
@@ -27,9 +29,9 @@ _SOLVED = 1e-9  # κ / τ at which a search for a certificate has shown that the
 def cone_matching(form: AsyncForm, block: Projector, limit: int) -> Matching | None:
     """The phase, if every port is in a box or in one of the package's own cones."""
     ports = conic_ports(form.inputs + form.outputs)
-    if ports is None or isinstance(form.B, LinearMap):
+    if ports is None or isinstance(form.B, LinearMap) or form.B.size > limit / _COPIES:
         return None
-    return ConeMatching(form, ports, _cost(form, ports, block), limit)
+    return ConeMatching(form, ports, _cost(form.B, ports, block), limit)
 
 
 class ConeMatching(Matching):
@@ -59,6 +61,8 @@ class ConeMatching(Matching):
         except TooMuchFill:
             return
         path = CentralPath(system, block, system.q)
+        if self.hint is not None:
+            path.start_near(*system.pair_near(self.hint.x, self.hint.y))
         while path.step():
             x, y = system.point(path.u / path.tau)
             yield Estimate(x, y, *_directions(system, path))
@@ -74,7 +78,7 @@ def _directions(system: Complementarity, path: CentralPath) -> list[list[Vector]
     return [[each] for each in system.directions(path.u)] if path.kappa > path.tau else []
 
 
-def _cost(form: AsyncForm, ports: ConicPorts, block: Projector) -> float:
+def _cost(B: AnyMatrix, ports: ConicPorts, block: Projector) -> float:
     """The phase's work, as that of the block's solves in an equally long run of the loop."""
     cone = np.cumsum(ports.is_first) - 1
     is_semidefinite = ports.kind == SEMIDEFINITE
@@ -82,8 +86,8 @@ def _cost(form: AsyncForm, ports: ConicPorts, block: Projector) -> float:
     projection = float((3 * orders**3 + 300 * orders**2).sum())
     complement = 0.0
     if is_semidefinite.any():
-        rows, columns = scipy.sparse.coo_array(form.B).coords
-        ends = columns, rows + form.shape[1]
+        rows, columns = scipy.sparse.coo_array(B).coords
+        ends = columns, rows + B.shape[1]
         for own, other in (ends, ends[::-1]):
             inside = is_semidefinite[own]
             pairs = np.unique(cone[own[inside]] * len(cone) + other[inside])
@@ -91,4 +95,9 @@ def _cost(form: AsyncForm, ports: ConicPorts, block: Projector) -> float:
             complement += float((terms**3 / 30 + 40 * terms**2).sum())
     iteration = block.solve_cost + projection + 20.0 * len(cone) + _CHECK
     step = 2 * block.factor_cost + complement + 6 * projection + 10 * block.solve_cost
-    return _USUAL_STEPS * (step + 600.0 * len(cone) + _OVERHEAD) / iteration * block.solve_cost
+    return (
+        _USUAL_STEPS
+        * (step + 600.0 * len(cone) + 200.0 * B.size + _OVERHEAD)
+        / iteration
+        * block.solve_cost
+    )

@@ -9,25 +9,32 @@ from sigflow.linalg.maps import SparseMatrix
 from sigflow.linalg.norms import largest
 
 _PASSES = 10
+_SETTLED = 0.2  # in the logarithm
 
 
 def group_scales(
-    skew: Any, curvature: Any, q: Vector, signs: Vector, is_first: Flags
+    coupling: Any, curvature: Any, q: Vector, is_input: Flags, is_first: Flags
 ) -> tuple[Vector, float]:
-    """A scale for each unknown, and a factor on the objective."""
+    """A scale for each unknown, by Ruiz's method, and a factor on the objective."""
     size, starts = len(q), np.flatnonzero(is_first)
     lengths = np.diff(starts, append=size)
-    scales, matrix = np.ones(size), SparseMatrix((skew + curvature).tocsr())
+    scales, coupling, curvature = np.ones(size), SparseMatrix(coupling), SparseMatrix(curvature)
     for _ in range(_PASSES):
-        norms = matrix.scaled_norms(np.tile(scales, 2), squares=False)[:size]
+        norms = np.maximum(_norms(coupling, scales), _norms(curvature, scales))
         peaks = np.maximum.reduceat(norms, starts)
         peaks[peaks == 0] = 1.0
         scales /= np.repeat(np.sqrt(peaks), lengths)
-        if largest(np.log(peaks)) < 0.2:
+        if largest(np.log(peaks)) < _SETTLED:
             break
-    is_input = signs > 0
     level = largest((q * scales)[~is_input]) or 1.0
-    bend = SparseMatrix(curvature).scaled_norms(np.tile(scales, 2), squares=False)
-    price = max(largest((q * scales)[is_input]), level * largest(bend)) or 1.0
-    # x is counted in units of `level`, and y in units of `price`.
+    price = max(largest((q * scales)[is_input]), level * largest(_norms(curvature, scales))) or 1.0
+    # This counts x in units of `level` and, with the factor, y in units of `price`.
     return scales * np.where(is_input, level, 1 / level), 1 / (level * price)
+
+
+def _norms(matrix: SparseMatrix, scales: Vector) -> Vector:
+    """The largest magnitude in each unknown's row and column."""
+    if not len(matrix.values):
+        return np.zeros(len(scales))
+    norms: Vector = matrix.scaled_norms(np.tile(scales, 2), squares=False).reshape(2, -1).max(0)
+    return norms

@@ -16,4 +16,6 @@ from sigflow.operators.matching.cones.impedances.orthant import OrthantImpedance
 from sigflow.operators.matching.cones.impedances.second_order import SecondOrderImpedance
 from sigflow.operators.matching.cones.impedances.semidefinite import SemidefiniteImpedance
 
-__all__ = ["OrthantImpedance", "SecondOrderImpedance", "SemidefiniteImpedance"]
+Impedance = OrthantImpedance | SecondOrderImpedance | SemidefiniteImpedance
+
+__all__ = ["Impedance", "OrthantImpedance", "SecondOrderImpedance", "SemidefiniteImpedance"]
