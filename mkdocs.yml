@@ -47,5 +47,36 @@ plugins:
 
 nav:
   - Home: index.md
+  - first-steps.md
+  - gallery.md
+  - Solving:
+      - methods.md
+      - results.md
+      - models.md
+      - cones.md
+      - diagnosis.md
+      - transforms.md
+      - files.md
+      - command-line.md
+      - scipy-and-scikit-learn.md
+      - cluster.md
+      - performance.md
+  - Graphs and algorithms:
+      - graphs.md
+      - pictures.md
+      - runtimes.md
+      - block-updates.md
+      - mathematics.md
+  - Developing:
+      - extending.md
+      - own-operator.md
+      - architecture.md
   - Reference:
       - reference/sigflow.md
+      - reference/sigflow.blocks.md
+      - reference/sigflow.methods.md
+      - reference/sigflow.models.md
+      - reference/sigflow.nonlinearities.md
+      - reference/sigflow.plots.md
+      - reference/sigflow.transforms.md
+      - reference/sigflow.interfaces.md

@@ -13,9 +13,31 @@ import sigflow
 
 _EXAMPLE = re.compile(r"^>>> .*(?:\n.+)*", re.MULTILINE)
 
+# The classes whose methods users call or override. Those of the others serve the package.
+_WITH_METHODS = {
+    *("Graph", "Series", "Solver", "Status", "Trace"),
+    *("Block", "CachedProduct", "Cone", "CoordinateMethod", "CoordinateOperator"),
+    *("Nonlinearity", "Separable"),
+}
+_RETURNED = (
+    "sigflow.graph.analysis.Analysis",
+    "sigflow.graph.simulator.trace.Trace",
+    "sigflow.graph.simulator.trace.Series",
+    "sigflow.problems.base.Residuals",
+    "sigflow.solving.diagnosis.Diagnosis",
+)
 
-class ForUsers(griffe.Extension):
-    """Shows each doctest as code, and leaves out the kernels, which check nothing."""
+# These need extras, so they are read but not imported.
+_INTERFACES = """# sigflow.interfaces
+
+::: sigflow.interfaces.cvxpy
+
+::: sigflow.interfaces.sklearn
+"""
+
+
+class ExamplesAsCode(griffe.Extension):
+    """Shows each doctest as code, which Markdown would take for a quotation."""
 
     def on_instance(self, *, obj: griffe.Object, **_: Any) -> None:
         if obj.docstring is not None:
@@ -30,6 +52,7 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
     }
     for title, module in pages.items():
         files.append(File.generated(config, f"reference/{title}.md", content=_page(title, module)))
+    files.append(File.generated(config, "reference/sigflow.interfaces.md", content=_INTERFACES))
     return files
 
 
@@ -39,5 +62,12 @@ def _page(title: str, module: ModuleType) -> str:
         member = getattr(module, name)
         is_code = inspect.isclass(member) or inspect.isfunction(member)
         if is_code and not name.startswith("_") and member.__module__.startswith("sigflow"):
-            entries.append(f"::: {member.__module__}.{member.__qualname__}")
+            entries.append(_entry(f"{member.__module__}.{member.__qualname__}"))
+    if module is sigflow:
+        entries += ["---", "The calls above return these.", *map(_entry, _RETURNED)]
     return "\n\n".join(entries)
+
+
+def _entry(path: str) -> str:
+    options = "" if path.rpartition(".")[2] in _WITH_METHODS else "\n    options: {members: false}"
+    return f"::: {path}{options}"

@@ -1,6 +1,7 @@
 """What plots and block diagrams share: their colours, literal text, and saving."""
 
 import io
+import os
 from pathlib import Path
 from typing import Any
 
@@ -44,6 +45,8 @@ def figure_of(axes: Axes) -> Figure:
 
 def picture_format(path: PathLike, also: tuple[str, ...] = ()) -> str:
     """The format that a file's name asks for."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path must be the name of a file, not {type(path).__name__}")
     suffix = Path(path).suffix.lower().removeprefix(".")
     if suffix not in (*_FORMATS, *also):
         endings = ", ".join(f".{each}" for each in (*_FORMATS, *also))

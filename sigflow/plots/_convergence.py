@@ -75,7 +75,9 @@ def _labelled(traces: object) -> tuple[list[str], list[Trace]]:
     given = traces.values() if isinstance(traces, Mapping) else traces
     runs = list(given) if isinstance(given, Iterable) else []
     if not runs or not all(isinstance(each, Trace) for each in runs):
-        raise InputError("traces must be what simulate returns, or a list or a mapping of those")
+        raise InputError(
+            "traces must be what simulate returns, or several of those; history plots a Result"
+        )
     return list(traces) if isinstance(traces, Mapping) else [f"p = {t.p:.3g}" for t in runs], runs
 
 

@@ -72,7 +72,9 @@ def _curves(
             curves[name if begun.any() else f"{name} = 0"] = x[begun], values[begun]
         return curves
     if not isinstance(results, Mapping) or not all(isinstance(r, Result) for r in results.values()):
-        raise InputError("results must be a Result, or map labels to Results")
+        raise InputError(
+            "results must be a Result, or map labels to Results; convergence plots a simulation"
+        )
     return {
         label: (
             _column(result, against),

@@ -26,3 +26,8 @@ def test_demo_runs_quickly(name, tmp_path, monkeypatch, capsys):
     assert [line for line in lines if not line.startswith("saved ")], "it reports nothing"
     assert list(tmp_path.iterdir()) == [output], "it must write to --output and nowhere else"
     assert plt.imread(output / f"{name}.png").std() > 0.01, "its picture is blank"
+
+
+def test_the_gallery_shows_every_demo():
+    gallery = (ROOT / "docs" / "gallery.md").read_text(encoding="utf-8")
+    assert [name for name in DEMOS if f"`python -m demos.{name}`" not in gallery] == []
