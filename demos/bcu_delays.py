@@ -26,14 +26,14 @@ def main(demo: Demo) -> None:
     problem = experiment(200, 20) if demo.quick else experiment(2000, 200)
     optimum = sf.solve(problem, "graph", tol=1e-10).objective
     figure, (objective, violation) = plt.subplots(1, 2, figsize=(8.0, 3.3))
-    for staleness in (0, 5, 10, 20, 40):
+    for staleness, width in {0: 7.0, 5: 5.5, 10: 4.0, 20: 2.5, 40: 1.0}.items():  # they overlap
         method = sf.methods.BCU(beta=math.sqrt(2), staleness=staleness)
         result = sf.solve(problem, method, tol=1e-7, max_iterations=100 if demo.quick else 3000)
         checks = result.history[1:]
         epochs = [check.iterations for check in checks]
         errors = [abs(check.objective - optimum) for check in checks]
-        objective.semilogy(epochs, errors, label=f"τ = {staleness}")
-        violation.semilogy(epochs, [check.primal for check in checks])
+        objective.semilogy(epochs, errors, label=f"τ = {staleness}", linewidth=width)
+        violation.semilogy(epochs, [check.primal for check in checks], linewidth=width)
         print(
             f"τ = {staleness}: {errors[-1]:.1e} from the optimum after {result.iterations} epochs"
         )

@@ -8,30 +8,23 @@ The data is generated, in the shape of rcv1: 20,242 × 47,236 with 1.5 million n
 data, such as a LIBSVM file, add --data FILE.
 """
 
-import argparse
-import os
-import sys
-from pathlib import Path
-
 import matplotlib.pyplot as plt
 
 import sigflow as sf
 from demos._frame import Demo, run
 from sigflow.io.data import read_data
+from sigflow.linalg.threads import core_count
 
 
-def main(demo: Demo, data: Path | None = None) -> None:
-    if data is None:
-        shape = (1000, 2000, 30_000) if demo.quick else ()
-        A, labels = sf.models.sparse_samples(*shape)
-    else:
-        A, labels, _ = read_data(data)
-    source = "generated data" if data is None else data.name
+def main(demo: Demo) -> None:
+    shape = (1000, 2000, 30_000) if demo.quick else ()
+    A, labels = read_data(demo.data)[:2] if demo.data else sf.models.sparse_samples(*shape)
+    source = demo.data.name if demo.data else "generated data"
     print(f"{source}: {A.shape[0]:,} samples of {A.shape[1]:,} features")
     problem = sf.models.dual_svm(A, labels)
 
     figure, (by_epoch, by_time) = plt.subplots(1, 2, figsize=(8.0, 3.3), sharey=True)
-    cores = os.cpu_count() or 1
+    cores = core_count()
     runs = [("serial", 1, "serial")]
     for workers in (2,) if demo.quick else (2, 4):
         runs += [("threads", workers, "asynchronous"), ("synchronous", workers, "synchronous")]
@@ -60,7 +53,4 @@ def main(demo: Demo, data: Path | None = None) -> None:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(add_help=False)
-    parser.add_argument("--data", type=Path)
-    own, sys.argv[1:] = parser.parse_known_args()
-    run(lambda demo: main(demo, own.data))
+    run(main, data="a file of labelled samples, such as rcv1")

@@ -25,6 +25,9 @@ from sigflow.problems.row_blocks import BlockMatrix
 
 _CHECK_EVERY = 20
 _RETUNE_SPACING = 40
+# An anchor holds the error at 1/k. Once the error falls nearly that fast, it only hinders.
+_CONTRACTING = 0.2
+_UNANCHORED_RELAXATION = 0.85
 _FREEZE_AFTER = 20  # retunings in a row with no progress
 
 
@@ -56,7 +59,7 @@ class ConsensusLoop(Operator):
         self._variables = np.concatenate(lines)
         ends = np.cumsum([0, *map(len, lines)]).tolist()
         self._runs = [slice(*each) for each in pairwise(ends)]
-        self._impedances = CopyImpedances(self._take_ports(form), self._variables)
+        self._impedances = CopyImpedances(self._take_ports(form), blocks)
         self._factored: list[Vector | None] = [None] * self.count
         self._restarts, self._factorizations = RestartRule(), 0
         self._updates = self._retuned_at = self._fruitless = 0
@@ -87,6 +90,8 @@ class ConsensusLoop(Operator):
     def absorb(self, block: int, r: Vector, u: Vector, relaxation: float = 1.0) -> None:
         """Take in the projection u that a block made of r."""
         run, pull = self._runs[block], 1 / (self._ages[block] + 2)
+        if self._is_contracting:
+            pull, relaxation = 0.0, min(relaxation, _UNANCHORED_RELAXATION)
         d = self._d[run]
         v = (r + d) / 2
         change = (1 - pull) * 2 * relaxation * (u - v) + pull * (self._anchor[run] - d)
@@ -120,6 +125,7 @@ class ConsensusLoop(Operator):
         parts = [(x[j], y[run]) for j, run in zip(blocks.touched, blocks.row_runs, strict=True)]
         self._restart(*np.hstack(blocks.store.ask("ports", parts)))
         self._held: Estimate | None = Estimate(x, y)
+        self._is_contracting, self._last_residual = False, 0.0
 
     def _restart(self, primal: Vector, dual: Vector) -> None:
         weights, balance = self._impedances.port_weights(), self._impedances.balance
@@ -178,15 +184,20 @@ class ConsensusLoop(Operator):
         if (error := assessment.residuals.worst) < 0.9 * self._least_error:
             self._least_error, self._fruitless = error, 0
         apart = (self._u - self._v) ** 2
-        if self._restarts.is_due(float(np.sqrt(apart @ self._port_impedances)), self.steps):
+        residual = float(np.sqrt(apart @ self._port_impedances))
+        was_contracting = self._is_contracting
+        self._is_contracting = residual < _CONTRACTING * self._last_residual
+        if self._restarts.is_due(residual, self.steps) or was_contracting:
             self._follow(primal - self._origin[0], dual - self._origin[1])
             self._restart(primal, dual)
-            self._restarts.note_restart(float(np.sqrt(apart @ self._port_impedances)), self.steps)
+            residual = float(np.sqrt(apart @ self._port_impedances))
+            self._restarts.note_restart(residual, self.steps)
+        self._last_residual = residual
 
     def _follow(self, primal_move: Vector, dual_move: Vector) -> None:
         self._impedances.rebalance(primal_move, dual_move)
         is_due = self.steps - self._retuned_at >= max(_RETUNE_SPACING, self.steps / 10)
-        if is_due and self._fruitless < _FREEZE_AFTER:
+        if is_due and self._fruitless < _FREEZE_AFTER and not self._is_contracting:
             self._impedances.retune(primal_move, dual_move)
             self._retuned_at, self._fruitless = self.steps, self._fruitless + 1
 
@@ -206,7 +217,7 @@ class ConsensusLoop(Operator):
 
     def signature(self) -> Vector:
         """Two numbers that other costs, bounds or entries would very likely change."""
-        scales = np.log(self._total(self._impedances.natural))
+        scales = np.log(self._impedances.of_variables)
         return np.array([self._response(1.0), self._probe() @ scales])
 
     def has_objective(self) -> bool:

@@ -2,22 +2,32 @@
 
 import numpy as np
 
-from sigflow._jit import Integers, Vector
+from sigflow._jit import Vector
 from sigflow.operators.impedances import _RANGE, Impedances, _shared
 from sigflow.problems.async_form import AsyncForm
+from sigflow.problems.row_blocks import BlockMatrix
 
 _RUNAWAY = 1e5  # so far a move of the balance means that the iterates drift without end
 
 
 class CopyImpedances(Impedances):
-    """The copies of a variable start with equal shares of its weight, and are then tuned apart."""
+    """The copies of a variable share its weight at first, and are then tuned apart.
 
-    def __init__(self, form: AsyncForm, variables: Integers) -> None:
+    A copy that meets many rows starts higher, at the impedance that they present to it: its entry
+    on the diagonal of AₖᵀW Aₖ. A matched port reflects little.
+    """
+
+    def __init__(self, form: AsyncForm, blocks: BlockMatrix) -> None:
         super().__init__(form)
-        self._variables, self._coupled, self._groups = variables, self._groups, None
-        copies = np.bincount(variables)[variables]
+        lines, self.of_variables = blocks.lines(), self.natural
+        self._variables = variables = np.concatenate(lines)
+        self._coupled, self._groups = self._groups, None
+        copies, is_copy = np.bincount(variables)[variables], variables < blocks.columns
+        scales = self.natural ** np.repeat([-0.5, 0.5], blocks.shape[::-1])
+        loads = blocks.store.ask("scaled_norms", [(scales[each], True) for each in lines])
+        shares = np.maximum(1 / copies, np.concatenate(loads) * (is_copy & (copies > 1)))
         self.natural, self.weights, self._least, self._most = (
-            each[variables] / copies
+            each[variables] * shares
             for each in (self.natural, self.weights, self._least, self._most)
         )
         # A copy of a free variable is not free: it must agree with the others.

@@ -53,10 +53,23 @@ class BlockRule(Record):
 
     @kernel
     def differentiate(self, block: int, out: Vector) -> None:
-        """The block's gradient, at the start of out. Any thread may call it at any time."""
-        start, own = self.starts[block], self.x[: self._smooth_size]
+        """The block's gradient, at the start of out."""
+        self.differentiate_at(block, self.x, self.product, out)
+
+    @kernel
+    def differentiate_at(self, block: int, x: Vector, product: Vector, out: Vector) -> None:
+        start, own = self.starts[block], x[: self._smooth_size]
         for j in range(start, self.starts[block + 1]):
-            out[j - start] = self._partial(j, own, self.product) if j < len(own) else 0.0
+            out[j - start] = self._partial(j, own, product) if j < len(own) else 0.0
+
+    @kernel
+    def copy_block(self, block: int, x: Vector, product: Vector) -> None:
+        """Bring one block of another thread's x, and its product, up to date."""
+        for j in range(self.starts[block], min(self.starts[block + 1], self._smooth_size)):
+            value = self.x[j]
+            if value != x[j]:
+                self._move(j, value - x[j], product)
+                x[j] = value
 
     @kernel
     def propose(self, block: int, weight: float, values: Vector) -> None:

@@ -15,17 +15,22 @@ _LINE = 16  # words, so that no two threads' counters share a cache line
 class Mailboxes(Record):
     """A ring for each worker, which it alone fills and the master alone empties.
 
-    The master is worker 0, and its ring is its scratch.
+    The master is worker 0, and its ring is its scratch. Each other worker follows the master's
+    log with an x and a product of its own: were they shared, the cores would pass their cache
+    lines back and forth at every update.
     """
 
     rule: BlockRule
     workers: int
+    log: Integers  # the blocks of the last epoch's updates, in a ring
+    points: Matrix
+    products: Matrix
     gradients: Matrix
     blocks: Integers
     read_at: Integers
     posted: Integers
     taken: Integers
-    clock: Integers  # the updates so far
+    clock: Integers  # the updates since `open`
     halted: Integers
     total_delay: int
     largest_delay: int
@@ -33,12 +38,17 @@ class Mailboxes(Record):
 
     def __init__(self, rule: BlockRule, workers: int, width: int) -> None:
         self.rule, self.workers = rule, workers
+        self.log = np.zeros(len(rule.weights), np.int64)
+        self.points, self.products = (
+            np.empty((workers, len(each))) for each in (rule.x, rule.product)
+        )
         self.gradients = np.empty((workers * _DEPTH, width + _LINE))
         self.blocks, self.read_at = np.zeros((2, workers * _DEPTH), np.int64)
         self.posted, self.taken, self.clock, self.halted = np.zeros((4, workers * _LINE), np.int64)
 
     def open(self) -> None:
-        self.posted[:] = self.taken[:] = self.halted[:] = 0
+        self.posted[:] = self.taken[:] = self.halted[:] = self.clock[:] = 0
+        self.points[:], self.products[:] = self.rule.x, self.rule.product
 
     @kernel
     def halt(self) -> None:
@@ -46,32 +56,37 @@ class Mailboxes(Record):
 
     @kernel
     def work(self, worker: int, generator: Generator) -> None:
-        posted, blocks = 0, len(self.rule.weights)
+        rule, x, product = self.rule, self.points[worker], self.products[worker]
+        posted, seen, blocks = 0, 0, len(self.log)
         while not atomic_load(self.halted, 0):
             if posted - atomic_load(self.taken, worker * _LINE) == _DEPTH:
                 give_way()
                 continue
             slot = worker * _DEPTH + posted % _DEPTH
-            self.blocks[slot] = generator.below(blocks)
-            self.read_at[slot] = atomic_load(self.clock, 0)
-            self.rule.differentiate(self.blocks[slot], self.gradients[slot])
+            now = atomic_load(self.clock, 0)
+            if now - seen < blocks // 2:
+                for update in range(seen, now):
+                    rule.copy_block(self.log[update % blocks], x, product)
+            if atomic_load(self.clock, 0) - seen >= blocks // 2:  # the log may have wrapped
+                for block in range(blocks):
+                    rule.copy_block(block, x, product)
+            self.blocks[slot], self.read_at[slot], seen = generator.below(blocks), now, now
+            rule.differentiate_at(self.blocks[slot], x, product, self.gradients[slot])
             posted += 1
             atomic_store(self.posted, worker * _LINE, posted)
 
     @kernel
     def lead(self, count: int, generator: Generator) -> None:
         """Apply this many updates. When no gradient waits, the master computes one itself."""
-        rule, goal = self.rule, self.clock[0] + count
-        while self.clock[0] < goal and not atomic_load(self.halted, 0):
+        while self.clock[0] < count and not atomic_load(self.halted, 0):
             before = self.clock[0]
             for worker in range(1, self.workers):
-                if self.clock[0] < goal:
+                if self.clock[0] < count:
                     self._collect(worker)
             if self.clock[0] == before:
-                block = generator.below(len(rule.weights))
-                rule.differentiate(block, self.gradients[0])
-                rule.update(block, self.gradients[0])
-                atomic_store(self.clock, 0, before + 1)
+                block = generator.below(len(self.log))
+                self.rule.differentiate(block, self.gradients[0])
+                self._apply(block, 0)
         self.halt()
 
     @kernel
@@ -82,9 +97,14 @@ class Mailboxes(Record):
         slot = worker * _DEPTH + taken % _DEPTH
         delay = self.clock[0] - self.read_at[slot]
         if delay < len(self.rule.weights):  # a worker that lost its core may be epochs behind
-            self.rule.update(self.blocks[slot], self.gradients[slot])
-            atomic_store(self.clock, 0, self.clock[0] + 1)
+            self._apply(self.blocks[slot], slot)
             self.delivered += 1
             self.total_delay += delay
             self.largest_delay = max(self.largest_delay, delay)
         atomic_store(self.taken, worker * _LINE, taken + 1)
+
+    @kernel
+    def _apply(self, block: int, slot: int) -> None:
+        self.rule.update(block, self.gradients[slot])
+        self.log[self.clock[0] % len(self.log)] = block
+        atomic_store(self.clock, 0, self.clock[0] + 1)

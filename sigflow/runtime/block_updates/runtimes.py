@@ -56,6 +56,10 @@ class SimulatedDelays(_Stale):
         return super().details() | self._delays(self._line)
 
 
+def _useful(workers: int, operator: BlockUpdates) -> int:
+    return max(1, min(workers, operator.blocks))
+
+
 class _Team:
     """A leader on the caller's thread, and the other workers on threads of their own."""
 
@@ -73,7 +77,7 @@ class _Team:
 class MasterAndWorkers(_Stale):
     def __init__(self, operator: BlockUpdates, workers: int, seed: int) -> None:
         super().__init__(operator)
-        self._mailboxes = Mailboxes(operator.rule, workers, operator.width)
+        self._mailboxes = Mailboxes(operator.rule, _useful(workers, operator), operator.width)
         self._team = _Team(self._mailboxes, seed)
 
     def advance(self, iterations: int) -> None:
@@ -92,7 +96,7 @@ class SynchronousRounds(Runtime):
 
     def __init__(self, operator: BlockUpdates, workers: int, seed: int) -> None:
         super().__init__(operator)
-        self._workers, self._owed = max(1, min(workers, operator.blocks)), 0
+        self._workers, self._owed = _useful(workers, operator), 0
         self._team = _Team(Rounds(operator.rule, self._workers, operator.width), seed)
 
     def advance(self, iterations: int) -> None:

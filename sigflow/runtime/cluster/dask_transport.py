@@ -129,7 +129,10 @@ class DaskTransport(Transport):
 
 async def _start_actor(client: Any, worker: str, threads: int) -> Any:
     started = client.submit(_PackedHost, threads, actor=True, workers=[worker], pure=False)
-    await started
+    while not started.done():  # to fetch the result would give its handle to other clients too
+        await asyncio.sleep(0.01)
+    if started.status != "finished":
+        await started
     with client.as_current():  # left to itself, an actor binds to the default client
         return distributed.Actor(_PackedHost, worker, started.key)
 

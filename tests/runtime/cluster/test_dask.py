@@ -147,7 +147,7 @@ def test_the_workers_are_left_empty(client):
     gc.collect()
     deadline = time.monotonic() + 10
     while any(client.run(lambda dask_worker: len(dask_worker.state.actors)).values()):
-        assert time.monotonic() < deadline, client.refcount
+        assert time.monotonic() < deadline
         time.sleep(0.05)
 
 
