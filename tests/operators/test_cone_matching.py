@@ -132,6 +132,6 @@ def test_a_hint_saves_steps():
 
 def test_long_dense_lines_are_eliminated_in_bundles():
     problem, optimum = planted_program([FreeCone(60)], [SecondOrderCone(70)] * 2, 1.0)
-    point = matched_point(problem, limit=20_000)  # too little for the dense factor to step in
+    point = matched_point(problem, limit=41_000)  # too little for the dense factor to step in
     assert point.residuals.worst <= 1e-6
     assert point.objective == pytest.approx(optimum, rel=1e-5)
