@@ -1,7 +1,7 @@
 """The simulator against one BLAS `gemv` of G′, and on two cores against one."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -13,7 +13,10 @@ from sigflow.graph.reduction import reduce_loop
 from sigflow.linalg.threads import blas_threads, core_count
 
 RATES = (0.2, 0.4, 0.6, 0.8)
-ITERATIONS = {512: 5000, 4000: 100}
+ITERATIONS = {512: 1500, 4000: 60}
+ROUNDS = {512: 9, 4000: 3}
+
+Work = Callable[[], object]
 
 
 def loop_of_size(size: int) -> sf.Graph:
@@ -23,63 +26,68 @@ def loop_of_size(size: int) -> sf.Graph:
     return sf.synthesize(problem, p=0.5).resolve()
 
 
-def gemv_seconds(layouts: Sequence[Matrix], repeats: int) -> float:
-    """On one thread, in the better of the two memory orders."""
-    c, d = np.ones((2, len(layouts[0])))
-
-    def products(stored: Matrix) -> None:
-        for _ in range(repeats):
-            np.dot(stored, c, out=d)
-
-    with blas_threads(1):
-        return min(best_time(functools.partial(products, each)) for each in layouts) / repeats
+def median_seconds(rounds: int, *works: Work) -> list[float]:
+    """The works take turns, so that a machine whose speed drifts treats them alike."""
+    times = [[best_time(work, repeats=1) for work in works] for _ in range(rounds)]
+    return [float(each) for each in np.median(times, axis=0)]
 
 
-def gemv_speed_up(matrix: Matrix, repeats: int) -> float:
-    """What two threads gain on bare products, which is all that the memory system allows."""
-    with blas_threads(1), ThreadPoolExecutor(2) as pool:
-        alone = gemv_seconds([matrix], repeats)
-        return 2 * alone / max(pool.map(gemv_seconds, [[matrix]] * 2, [repeats] * 2))
+def products(matrix: Matrix, count: int) -> None:
+    c, d = np.ones((2, len(matrix)))
+    for _ in range(count):
+        np.dot(matrix, c, out=d)
 
 
-def running_seconds(graph: sf.Graph, iterations: int, trials: int = 1, workers: int = 1) -> float:
-    """The time of a simulation, less that of setting it up."""
-    run = functools.partial(sf.simulate, graph, trials=trials, workers=workers)
-    set_up = best_time(functools.partial(run, iterations=0))
-    return best_time(functools.partial(run, iterations=iterations)) - set_up
+def against_gemv(graph: sf.Graph, size: int) -> list[tuple[int, float, float, float, float]]:
+    """For each p, an iteration less the set-up, and `gemv` in the better memory order."""
+    count, matrix, rows = ITERATIONS[size], reduce_loop(graph).matrix, []
+    layouts = np.ascontiguousarray(matrix), np.asfortranarray(matrix)
+    gemvs = [functools.partial(products, each, count) for each in layouts]
+    _, gemv = min(zip(median_seconds(3, *gemvs), gemvs, strict=True), key=lambda each: each[0])
+    for p in RATES:
+        run = functools.partial(sf.simulate, graph.with_delays("after_m", p=p), workers=1)
+        set_up, whole, blas = median_seconds(
+            ROUNDS[size], functools.partial(run, 0), functools.partial(run, count), gemv
+        )
+        ours = whole - set_up
+        rows.append((size, p, 1e6 * ours / count, 1e6 * blas / count, ours / blas))
+    return rows
+
+
+def on_two_cores(name: str, graph: sf.Graph, size: int, iterations: int, trials: int) -> Target:
+    """The speed-up less the set-up, beside that of bare products, which only memory limits."""
+    run = functools.partial(sf.simulate, graph, trials=trials)
+    runs = [functools.partial(run, k, workers=n) for n in (1, 2) for k in (0, iterations)]
+    bare = functools.partial(products, np.asarray(reduce_loop(graph).matrix))
+    count = ITERATIONS[size] // 2
+    with ThreadPoolExecutor(2) as pool:
+        one_set_up, one, two_set_up, two, alone, together = median_seconds(
+            3, *runs, lambda: bare(count), lambda: list(pool.map(bare, [count, count]))
+        )
+    speed_up = (one - one_set_up) / (two - two_set_up) if core_count() > 1 else np.nan
+    note = (
+        f"{trials} trials of {iterations} iterations in {two:.2f} s; "
+        f"bare `gemv` gains {2 * alone / together:.2f}"
+    )
+    return Target(f"Two cores over one, {name}", speed_up, at_least=1.8, note=note)
 
 
 def main() -> None:
-    rows, targets = [], []
     graphs = {size: loop_of_size(size) for size in ITERATIONS}
-    for size, iterations in ITERATIONS.items():
-        matrix, ratios = reduce_loop(graphs[size]).matrix, []
-        layouts = np.ascontiguousarray(matrix), np.asfortranarray(matrix)
-        for p in RATES:
-            graph = graphs[size].with_delays("after_m", p=p)
-            seconds = running_seconds(graph, iterations) / iterations
-            gemv = gemv_seconds(layouts, iterations // 4)  # just after, as a machine's speed drifts
-            ratios.append(seconds / gemv)
-            rows.append((size, p, 1e6 * seconds, 1e6 * gemv, ratios[-1]))
-        work = f"Equivalent iteration over `gemv`, size {size:,}"
-        targets.append(Target(work, max(ratios), at_most=1.25, note="the worst p"))
-    print_table("One equivalent iteration", ["Size", "p", "µs", "`gemv`, µs", "Ratio"], rows)
-
-    runs = []
     probed = graphs[512].copy().probe("distance", distance_to=0.0)
     probed.probe("objective", objective=sf.nonlinearities.Abs())
-    for name, graph, iterations, trials in (
-        ("size 512", graphs[512], 300, 60),
-        ("size 512, two probes", probed, 300, 60),
-        ("size 4,000", graphs[4000], 100, 2),
-    ):
-        one, two = (running_seconds(graph, iterations, trials, workers) for workers in (1, 2))
-        speed_up = one / two if core_count() > 1 else np.nan
-        runs.append((name, trials, iterations, one, two))
-        matrix = np.asarray(reduce_loop(graph).matrix)
-        note = f"bare `gemv`: {gemv_speed_up(matrix, ITERATIONS[len(matrix)] // 2):.2f}"
-        targets.append(Target(f"Two cores over one, {name}", speed_up, at_least=1.8, note=note))
-    print_table("Trials", ["Graph", "Trials", "Iterations", "One core, s", "Two cores, s"], runs)
+    sf.simulate(probed, 1)  # compiles
+    rows, targets = [], []
+    with blas_threads(1):
+        for size, graph in graphs.items():
+            rows += against_gemv(graph, size)
+            worst = max(ratio for *_, ratio in rows[-len(RATES) :])
+            work = f"Equivalent iteration over `gemv`, size {size:,}"
+            targets.append(Target(work, worst, at_most=1.25, note="the worst p"))
+        print_table("One equivalent iteration", ["Size", "p", "µs", "`gemv`, µs", "Ratio"], rows)
+        targets.append(on_two_cores("size 512", graphs[512], 512, 300, 60))
+        targets.append(on_two_cores("size 512, two probes", probed, 512, 300, 60))
+        targets.append(on_two_cores("size 4,000", graphs[4000], 4000, 100, 2))
     print_targets(targets)
 
 

@@ -61,15 +61,17 @@ class Counting(Separable):
         return 0.0
 
 
-def test_work_follows_the_delays_that_fire():
+@pytest.mark.parametrize("path", [("m", "D"), ("D", "m")], ids=["after_m", "before_m"])
+def test_work_follows_the_delays_that_fire(path):
     size = 200
-    graph = sf.Graph(one=blocks.Constant(np.ones(size)), add=blocks.Sum(), D=blocks.Delay(0.01))
-    graph.add("m", blocks.Prox(Counting(calls=np.zeros(size)))).connect(
-        "one", "add", "D", "m", "add"
+    counting, mixing = Counting(calls=np.zeros(size)), np.eye(size) + 1 / size
+    graph = sf.Graph(
+        K=blocks.Gain(mixing), m=blocks.Prox(counting), D=blocks.Delay(0.01, initial=1)
     )
-    trace = sf.simulate(graph, 5)
+    trace = sf.simulate(graph.connect("K", *path, "K"), 5)
+    at_the_start = path[0] == "D"
     assert trace.ticks == 500
-    assert_array_equal(graph.blocks["m"].function.calls, 1 + trace.fired("D").sum(axis=0))
+    assert_array_equal(counting.calls, at_the_start + trace.fired("D").sum(axis=0))
 
 
 @pytest.mark.parametrize("dense_limit", [None, 1000, 0], ids=["matrix", "factor", "iterative"])

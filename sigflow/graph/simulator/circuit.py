@@ -37,6 +37,7 @@ class Operation(NamedTuple):
     make: Callable[..., Step]
     inputs: tuple[Net, ...]
     output: Net
+    entrywise: bool = False
 
 
 class Held(NamedTuple):
@@ -125,12 +126,37 @@ class Circuit:
                 places.append(place)
         return places[::-1]
 
+    def divide_loop(self) -> tuple[list[int], list[list[int]]]:
+        """The places of the operations that run at every tick, and those that each delay runs.
+
+        An entrywise operation that leads to one random delay alone need only run where that fires.
+        """
+        every_tick: list[int] = []
+        on_demand: list[list[int]] = [[] for _ in self.delays]
+        wanted_by: dict[Net, list[int]] = {}
+
+        def want(net: Net, group: list[int]) -> None:
+            if wanted_by.setdefault(net, group) is not group:
+                wanted_by[net] = every_tick
+
+        for held, group in zip(self.delays, on_demand, strict=True):
+            want(held.input, every_tick if held.delay.is_synchronous else group)
+        for place, operation in reversed(list(enumerate(self.operations))):
+            if operation.output in wanted_by:
+                group = wanted_by[operation.output] if operation.entrywise else every_tick
+                group.append(place)
+                for net in operation.inputs:
+                    want(net, group)
+        return every_tick[::-1], [group[::-1] for group in on_demand]
+
     def _net(self, size: int) -> Net:
         self._net_count += 1
         return Net(self._net_count, size)
 
-    def _add(self, make: Callable[..., Step], size: int, *inputs: Net) -> Net:
-        self.operations.append(Operation(make, inputs, self._net(size)))
+    def _add(
+        self, make: Callable[..., Step], size: int, *inputs: Net, entrywise: bool = False
+    ) -> Net:
+        self.operations.append(Operation(make, inputs, self._net(size), entrywise))
         return self.operations[-1].output
 
     def constant(self, value: Any, size: int) -> Net:
@@ -145,11 +171,19 @@ class Circuit:
 
     def scale(self, gain: Any, u: Net) -> Net:
         gains = np.full(u.size, gain, np.float64)
-        return self._add(lambda _, u, out: steps.Scale(gains=gains, u=u, out=out), u.size, u)
+
+        def make(_: Clock, u: Signal, out: Signal) -> Step:
+            return steps.Scale(gains=gains, u=u, out=out)
+
+        return self._add(make, u.size, u, entrywise=True)
 
     def mix(self, a: float, u: Net, b: float, v: Net) -> Net:
         """a u + b v."""
-        return self._add(lambda _, u, v, out: steps.Mix(a=a, u=u, b=b, v=v, out=out), u.size, u, v)
+
+        def make(_: Clock, u: Signal, v: Signal, out: Signal) -> Step:
+            return steps.Mix(a=a, u=u, b=b, v=v, out=out)
+
+        return self._add(make, u.size, u, v, entrywise=True)
 
     def blend(self, alpha: Callable[[int], float], u: Net, v: Net) -> Net:
         """α u + (1 − α) v."""
@@ -158,14 +192,15 @@ class Circuit:
         def make(clock: Clock, u: Signal, v: Signal, out: Signal) -> Step:
             return steps.Blend(mix=steps.Mix(u=u, v=v, out=out), alphas=alphas, clock=clock)
 
-        return self._add(make, u.size, u, v)
+        return self._add(make, u.size, u, v, entrywise=True)
 
     def respond(self, function: Nonlinearity, step: float, a: float, b: float, u: Net) -> Net:
         """a prox(u) + b u."""
-        fields = {"steps": np.full(u.size, step), "a": a, "b": b}
-        return self._add(
-            lambda _, u, out: steps.Function(function, u=u, out=out, **fields), u.size, u
-        )
+
+        def make(_: Clock, u: Signal, out: Signal) -> Step:
+            return steps.Function(function, step=step, a=a, b=b, u=u, out=out)
+
+        return self._add(make, u.size, u, entrywise=function.separable)
 
     def call(self, fresh: Callable[[], Callable[[Vector, Vector], None]], u: Net, size: int) -> Net:
         """What the kernel `apply(u, out)` writes. Each trial takes its kernel from `fresh`."""

@@ -2,6 +2,7 @@
 
 import math
 import zlib
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -70,6 +71,8 @@ class Hold(Record):
 
     firing: Firing
     synchronous: bool
+    # Steps that lead only here, and so are run just at the entries that fire.
+    suppliers: Sequence[Callable[[Indices], None]]
     relaxation: Vector
     relaxed: bool
     sampled: Vector
@@ -87,6 +90,8 @@ class Hold(Record):
     def sample(self) -> None:
         u, held, fired, sampled = self.u.values, self.out.values, self.firing.fired, self.sampled
         count = self.count = len(u) if self.synchronous else self.firing.draw()
+        for k in range(len(self.suppliers)):
+            self.suppliers[k](fired[:count])
         for k in range(count):
             sampled[k] = u[fired[k]]
         if self.relaxed:

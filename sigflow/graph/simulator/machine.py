@@ -1,13 +1,14 @@
 """One thread's copy of a circuit, which runs one trial at a time."""
 
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
 from sigflow._jit import Integers, Matrix, Vector
 from sigflow.graph.simulator.circuit import Circuit, Net
 from sigflow.graph.simulator.holds import Hold
-from sigflow.graph.simulator.steps import Clock, Signal, Step
+from sigflow.graph.simulator.steps import Clock, Entrywise, Signal, Step
 from sigflow.graph.simulator.ticker import Tap, Ticker, ticks_for
 
 
@@ -45,7 +46,9 @@ class Machine:
             for name, delay, source, output in circuit.delays
         ]
         self.rows: list[Matrix] = [np.zeros((capacity, net.size)) for net in watched]
-        loop = circuit.leading_to(each.input for each in circuit.delays)
+        loop, on_demand = circuit.divide_loop()
+        for hold, places in zip(self._holds, on_demand, strict=True):
+            hold.suppliers = [cast(Entrywise, self._step(place)).run_at for place in places]
         probing, reading = (
             sorted(set(circuit.leading_to(nets)).difference(loop)) for nets in (watched, [result])
         )
@@ -72,7 +75,7 @@ class Machine:
 
     def _step(self, place: int) -> Step:
         if place not in self._steps:
-            make, inputs, output = self._circuit.operations[place]
+            make, inputs, output, _ = self._circuit.operations[place]
             self._steps[place] = make(self._clock, *map(self._signal, (*inputs, output)))
         return self._steps[place]
 

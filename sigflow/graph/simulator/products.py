@@ -98,15 +98,18 @@ class DenseProduct(Step):
 
     @kernel
     def _add_columns(self, total: Vector) -> None:
-        """Four columns at a time, so that the total is loaded and stored a quarter as often."""
+        """Eight columns at a time, so that the total is seldom loaded and stored."""
         M, at, by, count = self.columns, self.moves.entries, self.moves.amounts, self.moves.count
-        for group in range(count // 4):
-            k = 4 * (count // 4 - 1 - group if self.backwards else group)
+        for group in range(count // 8):
+            k = 8 * (count // 8 - 1 - group if self.backwards else group)
             u0, u1, u2, u3 = M[at[k]], M[at[k + 1]], M[at[k + 2]], M[at[k + 3]]
+            u4, u5, u6, u7 = M[at[k + 4]], M[at[k + 5]], M[at[k + 6]], M[at[k + 7]]
             a0, a1, a2, a3 = by[k], by[k + 1], by[k + 2], by[k + 3]
+            a4, a5, a6, a7 = by[k + 4], by[k + 5], by[k + 6], by[k + 7]
             for i in range(len(total)):
-                total[i] += a0 * u0[i] + a1 * u1[i] + a2 * u2[i] + a3 * u3[i]
-        for k in range(count - count % 4, count):
+                half = a0 * u0[i] + a1 * u1[i] + a2 * u2[i] + a3 * u3[i]
+                total[i] += half + a4 * u4[i] + a5 * u5[i] + a6 * u6[i] + a7 * u7[i]
+        for k in range(count - count % 8, count):
             u0, a0 = M[at[k]], by[k]
             for i in range(len(total)):
                 total[i] += a0 * u0[i]

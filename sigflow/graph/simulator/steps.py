@@ -35,6 +35,11 @@ class Signal(Record):
             self.changed[self.count] = entry
             self.count += 1
 
+    @kernel
+    def note_all_of(self, other: "Signal") -> None:
+        for k in range(other.count):
+            self.note(other.changed[k])
+
 
 class Clock(Record):
     tick: int
@@ -81,7 +86,15 @@ class Route(Step):
                 target.note(self.place_of[entry])
 
 
-class Scale(Step):
+class Entrywise(Step):
+    """A step that can bring any entries of its output up to date, and leave the others."""
+
+    @abstractmethod
+    def run_at(self, entries: Indices) -> None:
+        """Kernel: update these entries."""
+
+
+class Scale(Entrywise):
     """out = gains · u."""
 
     gains: Vector
@@ -95,14 +108,18 @@ class Scale(Step):
             for i in range(len(out)):
                 out[i] = gains[i] * u[i]
             self.out.count = len(out)
-            return
-        for k in range(self.u.count):
-            entry = self.out.changed[k] = self.u.changed[k]
-            out[entry] = gains[entry] * u[entry]
-        self.out.count = self.u.count
+        else:
+            self.out.count = 0
+            self.out.note_all_of(self.u)
+            self.run_at(self.out.changed[: self.out.count])
+
+    @kernel
+    def run_at(self, entries: Indices) -> None:
+        for i in entries:
+            self.out.values[i] = self.gains[i] * self.u.values[i]
 
 
-class Mix(Step):
+class Mix(Entrywise):
     """out = a u + b v."""
 
     a: float
@@ -114,20 +131,24 @@ class Mix(Step):
     @kernel
     def run(self, whole: bool) -> None:
         a, b, u, v, out = self.a, self.b, self.u.values, self.v.values, self.out.values
-        first, count = self.u.count, self.u.count + self.v.count
-        if whole or count >= len(out):
+        if whole or self.u.count + self.v.count >= len(out):
             for i in range(len(out)):
                 out[i] = a * u[i] + b * v[i]
             self.out.count = len(out)
-            return
-        for k in range(count):
-            entry = self.u.changed[k] if k < first else self.v.changed[k - first]
-            out[entry] = a * u[entry] + b * v[entry]
-            self.out.changed[k] = entry
-        self.out.count = count
+        else:
+            self.out.count = 0
+            self.out.note_all_of(self.u)
+            self.out.note_all_of(self.v)
+            self.run_at(self.out.changed[: self.out.count])
+
+    @kernel
+    def run_at(self, entries: Indices) -> None:
+        a, b, u, v, out = self.a, self.b, self.u.values, self.v.values, self.out.values
+        for i in entries:
+            out[i] = a * u[i] + b * v[i]
 
 
-class Blend(Step):
+class Blend(Entrywise):
     """A mix with weights α and 1 − α, which follow a schedule."""
 
     mix: Mix
@@ -135,19 +156,29 @@ class Blend(Step):
     clock: Clock
 
     @kernel
-    def run(self, whole: bool) -> None:
-        alpha = self.alphas[self.clock.iterations]
-        moved = alpha != self.mix.a
+    def _follow_schedule(self) -> bool:
+        """Returns whether α moved."""
+        before, alpha = self.mix.a, self.alphas[self.clock.iterations]
         self.mix.a, self.mix.b = alpha, 1 - alpha
-        self.mix.run(whole or moved)
+        return bool(alpha != before)
+
+    @kernel
+    def run(self, whole: bool) -> None:
+        self.mix.run(self._follow_schedule() or whole)
+
+    @kernel
+    def run_at(self, entries: Indices) -> None:
+        self._follow_schedule()
+        self.mix.run_at(entries)
 
 
-class Function(Step):
-    """out = a prox(u) + b u. A separable function is evaluated only where u changed."""
+class Function(Entrywise):
+    """out = a prox(u) + b u. Only a separable function can be run at some entries."""
 
     prox: Callable[[Vector, Vector, Vector], None]
     prox_at: Callable[[int, float, float], float]
     separable: bool
+    step: float
     steps: Vector
     a: float
     b: float
@@ -157,6 +188,7 @@ class Function(Step):
     def __init__(self, function: Any, **fields: Any) -> None:
         super().__init__(prox=function.prox, separable=function.separable, **fields)
         self._function: Nonlinearity = function
+        self.steps = np.full(len(self.u.values), self.step)
         if self.separable:
             self.prox_at = function.prox_at
 
@@ -166,18 +198,22 @@ class Function(Step):
 
     @kernel
     def run(self, whole: bool) -> None:
-        a, b, u, out, count = self.a, self.b, self.u.values, self.out.values, self.u.count
-        if whole or self.u.is_all_new() or (count > 0 and not self.separable):
+        a, b, u, out = self.a, self.b, self.u.values, self.out.values
+        if whole or self.u.is_all_new() or (self.u.count > 0 and not self.separable):
             self.prox(u, self.steps, out)
             for i in range(len(out)):
                 out[i] = a * out[i] + (b * u[i] if b else 0.0)
             self.out.count = len(out)
-            return
-        for k in range(count):
-            entry = self.out.changed[k] = self.u.changed[k]
-            z = self.prox_at(entry, u[entry], self.steps[entry])
-            out[entry] = a * z + (b * u[entry] if b else 0.0)
-        self.out.count = count
+        else:
+            self.out.count = 0
+            self.out.note_all_of(self.u)
+            self.run_at(self.out.changed[: self.out.count])
+
+    @kernel
+    def run_at(self, entries: Indices) -> None:
+        a, b, step, u, out = self.a, self.b, self.step, self.u.values, self.out.values
+        for i in entries:
+            out[i] = a * self.prox_at(i, u[i], step) + (b * u[i] if b else 0.0)
 
 
 class Call(Step):

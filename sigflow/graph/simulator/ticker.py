@@ -28,7 +28,7 @@ class Tap(Record):
 
 
 class Ticker(Record):
-    """Between ticks, every signal that leads to a delay agrees with what the delays hold."""
+    """Between ticks, the output of every loop step agrees with what the delays hold."""
 
     clock: Clock
     p: float  # the mean over all delayed entries
@@ -36,7 +36,7 @@ class Ticker(Record):
     samples: Sequence[Callable[[], None]]
     releases: Sequence[Callable[[], None]]
     loop_steps: Sequence[Callable[[bool], None]]
-    # These lead only to probes, or to the result, and so run only when someone looks.
+    # What else the probes and the result need, which is run only when someone looks.
     probe_steps: Sequence[Callable[[bool], None]]
     result_steps: Sequence[Callable[[bool], None]]
     taps: Sequence[Callable[[int], None]]
