@@ -3,7 +3,7 @@
 The data is generated unless a LIBSVM file is given. Each solver gets the matrix in the layout that
 it prefers, one thread, and the loosest tolerance, in steps of √10, at which its objective is within
 1e-6 of the least that any has found. The time covers building the model and solving it. A peer
-is stopped short once it has taken twice the time of another.
+is stopped short once it has taken four times the time of another.
 """
 
 import argparse
@@ -102,7 +102,7 @@ def loosest_run(name: str, fit: Fit, excess_of: Callable[[Vector], float], patie
         run = Run(name, tol, excess_of(x), time.perf_counter() - started)
         if run.excess < -1e-9:
             raise RuntimeError(f"{name} beats what sigflow calls optimal, by {-run.excess:.1e}")
-        if run.seconds > patience and tol < _TOLERANCES[0]:  # the first run may have compiled
+        if run.seconds > patience:
             break
         if run.excess <= _ACCURACY:
             return run._replace(seconds=best_time(partial(fit, tol)))
@@ -122,10 +122,13 @@ def race(case: Case, A: Any, labels: Vector) -> Target:
     least = case.objective(A, labels, weight, solution)
     own = loosest_run("sigflow", ours, excess_of, np.inf)
     proved = Run("sigflow, default", 1e-6, excess_of(ours(1e-6)), best_time(partial(ours, 1e-6)))
+    small = sf.models.sparse_samples(200, 400, 4000)
+    for fit in peers(case, *small, case.weight(*small)).values():
+        fit(1e-8)  # skglm compiles in every process
     others: list[Run] = []
     for name, fit in peers(case, A, labels, weight).items():
         finished = [run.seconds for run in others if run.excess <= _ACCURACY]
-        others.append(loosest_run(name, fit, excess_of, 2 * min(finished, default=np.inf)))
+        others.append(loosest_run(name, fit, excess_of, 4 * min(finished, default=np.inf)))
     title = f"{case}: {np.count_nonzero(solution):,} nonzero coefficients"
     header = ["Solver", "Tolerance", "Excess of objective", "Seconds"]
     print_table(title, header, [own, proved, *others])

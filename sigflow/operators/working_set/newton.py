@@ -22,9 +22,9 @@ from sigflow.operators.working_set.subproblem import Subproblem, is_free
 from sigflow.problems.base import Assessment
 
 _FIRST_SET = 100
-_FIRST_SHARE = 0.02
-_GROWTH = 2
-_ROUGH, _FINE = 0.1, 0.01  # the share of the violation that a subproblem may leave
+_FIRST_SHARE = 0.05
+_GROWTH = 4
+_ROUGH, _FINE = 0.1, 0.04  # the share of the violation that a subproblem may leave
 _DAMPING = (1e-9, 1e-3, 1.0)  # least, first and most, as shares of the greatest curvature
 _STEP_OVERHEAD = 5e5
 _ARMIJO = 1e-3
