@@ -106,17 +106,19 @@ def _as_dense(name: str, value: Any) -> Array:
 def _as_sparse(name: str, value: Any) -> "scipy.sparse.csr_array[np.float64]":
     if value.ndim != 2:
         raise InputError(f"{name} must be a matrix, but has shape {value.shape}")
+    # SciPy's own check overlooks this if the last is zero, and then writes out of bounds.
+    if hasattr(value, "indptr") and (np.diff(value.indptr) < 0).any():
+        raise InputError(f"{name} is not a sound sparse matrix: its index pointers decrease")
     if value.dtype.kind == "c":
         entries = value.tocoo()
         first = np.argsort(entries.data.imag == 0, kind="stable")[:1]
         where = _position([*entries.row[first], *entries.col[first]])
         raise InputError(f"{name}{where} is complex; only real numbers are allowed")
     try:
-        own = value.astype(np.float64, copy=True)  # before repeats are summed, lest they overflow
-        if hasattr(own, "check_format"):
+        own = value.copy() if hasattr(value, "indptr") else value.tocoo(copy=True)
+        if hasattr(own, "indptr"):
             own.check_format()
-            if (np.diff(own.indptr) < 0).any():  # which SciPy overlooks if the last is zero
-                raise ValueError("its index pointers decrease")
+        own.data = own.data.astype(np.float64)  # before repeats are summed, lest they overflow
         matrix: scipy.sparse.csr_array[np.float64] = scipy.sparse.csr_array(own)
     except ValueError as error:
         raise InputError(f"{name} is not a sound sparse matrix: {error}") from None

@@ -1,17 +1,23 @@
 """Diagonal scalings that even out a matrix. Each lists the columns' scales, then the rows'."""
 
+from typing import Any
+
 import numpy as np
 
 from sigflow._jit import Vector
-from sigflow.linalg.maps import StoredMatrix
+from sigflow.linalg.maps import DenseMatrix, SparseMatrix, StoredMatrix
 
+_WILD = 3.0  # the deviation of the entries' natural logarithms
+_GAIN = 0.6
+_FIT_STEPS = 100
+_LARGEST_DENSE = 250_000
 _RUIZ_PASSES = 10
 _SETTLED = 1.2  # Ruiz's passes stop once every norm is within this factor of 1
 
 
 def balancing_scales(A: StoredMatrix, P: StoredMatrix | None = None) -> Vector:
     """Ruiz's scaling of [[P, Aᵀ], [A, 0]], which brings each line's largest entry near 1."""
-    scales = np.ones(A.columns + A.rows)
+    scales = _undoing_scales(A)
     for _ in range(_RUIZ_PASSES):
         norms = _norms(A, P, scales, squares=False)
         if norms.max(initial=1.0) < _SETTLED and norms.min(initial=1.0) > 1 / _SETTLED:
@@ -24,6 +30,46 @@ def equilibrating_scales(A: StoredMatrix, P: StoredMatrix | None = None) -> Vect
     """`balancing_scales`, then one pass in the 2-norm, which tames long rows and columns."""
     scales = balancing_scales(A, P)
     return scales / _norms(A, P, scales, squares=True) ** 0.25
+
+
+def _undoing_scales(A: StoredMatrix) -> Vector:
+    """Scales that undo wild units, if there are any (Curtis and Reid, 1972).
+
+    Ruiz's passes stop at one of many balanced states, which for a sparse matrix may still be
+    wild. The least-squares fit of log |aᵢⱼ| by a row's term plus a column's has only one.
+    """
+    scales = np.ones(A.columns + A.rows)
+    is_small_dense = isinstance(A, DenseMatrix) and A.entries.size <= _LARGEST_DENSE
+    if not (isinstance(A, SparseMatrix) or is_small_dense):
+        return scales
+    values = A.values if isinstance(A, SparseMatrix) else A.array.ravel()
+    logs = np.log(np.abs(values[values != 0]))
+    if len(logs) == 0 or logs.std() < _WILD:
+        return scales
+    rows, columns = A.array.nonzero()
+    terms = _fit_sums(columns, rows + A.columns, logs, len(scales))
+    left = logs - terms[columns] - terms[rows + A.columns]
+    return np.exp(-terms) if left.std() < _GAIN * logs.std() else scales
+
+
+def _fit_sums(first: Any, second: Any, targets: Vector, size: int) -> Vector:
+    """The t that makes t[first] + t[second] nearest to the targets, by conjugate gradients."""
+
+    def gathered(values: Vector) -> Vector:
+        return np.bincount(first, values, size) + np.bincount(second, values, size)
+
+    counts = np.maximum(gathered(np.ones(len(targets))), 1)
+    terms, direction, residual, previous = np.zeros(size), np.zeros(size), gathered(targets), np.inf
+    for _ in range(_FIT_STEPS):
+        energy = residual @ (residual / counts)
+        if energy < 1e-4 * len(targets):
+            break
+        direction = residual / counts + energy / previous * direction
+        image = gathered(direction[first] + direction[second])
+        length, previous = energy / (direction @ image), energy
+        terms += length * direction
+        residual -= length * image
+    return terms
 
 
 def _norms(A: StoredMatrix, P: StoredMatrix | None, scales: Vector, squares: bool) -> Vector:

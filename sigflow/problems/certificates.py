@@ -3,8 +3,6 @@
 Both proofs need some sums to have a sign, which rounding can spoil. Such a leak is measured
 against the terms of its own sum. So rescaling a row or column changes no verdict, and an accepted
 proof is exact for a matrix whose entries differ from the user's by a relative 1e-9 at most.
-A long proof has entries so small that they have few digits, so that becomes 1e-5 if every leak is
-also under 1e-10 of the proof's largest entry.
 """
 
 from collections.abc import Callable
@@ -12,27 +10,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sigflow._jit import Flags, Vector, kernel
+from sigflow._jit import Vector, kernel
 from sigflow.linalg.maps import StoredMatrix
 from sigflow.linalg.norms import largest
 from sigflow.nonlinearities.linear import is_empty
 from sigflow.problems.polyhedron import Polyhedron
+from sigflow.problems.sign_conditions import Leak, SignConditions, sharpened
 
 _LEAK = 1e-9
-_LONG, _SLIGHT, _SLIGHT_LEAK = 200, 1e-10, 1e-5
 _MARGIN = 1e-11  # of the terms that make it up: anything less may be rounding
 _SAFETY = 1e-3  # the most of the margin that leaks may explain
 _NOISE_LEVELS = (1e-13, 1e-11, 1e-9, 1e-7, 1e-5)
+_MENDABLE = 1e-4
 
 
 class _Verdict(NamedTuple):
     margin: float  # by how much the strict inequality holds, relative to its terms
-    leak: float  # the worst wrong-signed sum, relative to its own terms
-    spill: float  # the worst wrong-signed sum, in balanced units
+    leak: Leak
 
-    def proves(self, length: int) -> bool:
-        allowed = _SLIGHT_LEAK if length >= _LONG and self.spill <= _SLIGHT else _LEAK
-        return self.margin > _MARGIN and self.leak <= min(allowed, _SAFETY * self.margin)
+    @property
+    def proves(self) -> bool:
+        return self.margin > _MARGIN and self.leak.relative <= min(_LEAK, _SAFETY * self.margin)
+
+    @property
+    def nearly_proves(self) -> bool:
+        return self.margin > _MARGIN and self.leak.relative <= min(_MENDABLE, self.margin / 10)
 
 
 def contradiction(region: Polyhedron) -> Vector | None:
@@ -49,44 +51,39 @@ def contradiction(region: Polyhedron) -> Vector | None:
 
 def infeasibility_certificate(region: Polyhedron, y: Vector) -> Vector | None:
     """y with the supremum of (Aᵀy)ᵀx over the bounds below the infimum of yᵀz over the rows'."""
+    open_below, open_above = region.lower == -np.inf, region.upper == np.inf
+    columns = SignConditions(region.A, True, region.column_units, open_below, open_above)
 
     def judge(y: Vector) -> _Verdict:
-        sums, sizes = np.empty((2, region.A.columns))
-        region.A.sum_terms_transposed(y, sums, sizes)
+        sums, sizes = columns.sums(y)
         floor, floor_terms = _infimum(y, region.row_lower, region.row_upper)
         minus_ceiling, ceiling_terms = _infimum(-sums, region.lower, region.upper)
         margin = (floor + minus_ceiling) / max(floor_terms + ceiling_terms, 1e-300)
-        open_below, open_above = region.lower == -np.inf, region.upper == np.inf
-        return _Verdict(margin, *_leaks(sums, sizes, region.column_units, open_below, open_above))
+        return _Verdict(margin, columns.leak(sums, sizes))
 
     y = usable_multipliers(y, region.row_lower, region.row_upper)
-    return _tidied_proof(y, region.row_units, judge)
+    return _tidied_proof(y, region.row_units, judge, [columns])
 
 
 def improving_ray(
     region: Polyhedron, c: Vector, P: StoredMatrix | None, direction: Vector
 ) -> Vector | None:
     """d with cᵀd < 0 and P d = 0, which no bound or row ever stops."""
+    floored, capped = region.row_lower > -np.inf, region.row_upper < np.inf
+    conditions = [SignConditions(region.A, False, region.row_units, floored, capped)]
+    if P is not None:
+        every = np.ones(len(c), bool)
+        conditions.append(SignConditions(P, False, np.full(len(c), np.inf), every, every))
 
     def judge(ray: Vector) -> _Verdict:
         margin = -float(c @ ray) / max(float(np.abs(c) @ np.abs(ray)), 1e-300)
         if margin <= 0:
-            return _Verdict(margin, np.inf, np.inf)
-        sums, sizes = np.empty((2, region.A.rows))
-        region.A.sum_terms(ray, sums, sizes)
-        floored, capped = region.row_lower > -np.inf, region.row_upper < np.inf
-        leak, spill = _leaks(sums, sizes, region.row_units, floored, capped)
-        if P is not None:
-            sums, sizes = np.empty((2, len(ray)))
-            P.sum_terms(ray, sums, sizes)
-            every = np.ones(len(ray), bool)
-            if (bend := _leaks(sums, sizes, region.column_units, every, every)[0]) > _LEAK:
-                return _Verdict(margin, np.inf, spill)
-            leak = max(leak, bend)
-        return _Verdict(margin, leak, spill)
+            return _Verdict(margin, Leak(np.inf, np.inf))
+        leaks = [each.leak(*each.sums(ray)) for each in conditions]
+        return _Verdict(margin, Leak(*map(max, zip(*leaks, strict=True))))
 
     stopped = np.where(direction > 0, region.upper < np.inf, region.lower > -np.inf)
-    return _tidied_proof(np.where(stopped, 0.0, direction), region.column_units, judge)
+    return _tidied_proof(np.where(stopped, 0.0, direction), region.column_units, judge, conditions)
 
 
 def usable_multipliers(y: Vector, lower: Vector, upper: Vector) -> Vector:
@@ -95,23 +92,30 @@ def usable_multipliers(y: Vector, lower: Vector, upper: Vector) -> Vector:
 
 
 def _tidied_proof(
-    candidate: Vector, units: Vector, judge: Callable[[Vector], _Verdict]
+    candidate: Vector,
+    units: Vector,
+    judge: Callable[[Vector], _Verdict],
+    conditions: list[SignConditions],
 ) -> Vector | None:
-    """The candidate with largest entry 1, if it is a proof as it stands or without its noise."""
+    """The candidate with largest entry 1, if it is a proof as it is, without noise, or mended."""
     size = largest(candidate * units)
     if not 0 < size < np.inf:
         return None
-    candidate = candidate / size
-    verdict = judge(candidate)
+    best = candidate = candidate / size
+    best_verdict = verdict = judge(candidate)
     for level in _NOISE_LEVELS:
-        if verdict.proves(np.count_nonzero(candidate)):
+        is_hopeless = verdict.margin <= 0 or verdict.leak.balanced > 100 * _NOISE_LEVELS[-1]
+        if verdict.proves or is_hopeless:
             break
-        if verdict.margin <= 0 or verdict.spill > 100 * _NOISE_LEVELS[-1]:
-            break
-        if level >= verdict.spill / 100:
+        if level >= verdict.leak.balanced / 100:
             candidate = np.where(np.abs(candidate) * units < level, 0.0, candidate)
             verdict = judge(candidate)
-    return candidate / largest(candidate) if verdict.proves(np.count_nonzero(candidate)) else None
+            if verdict.proves or verdict.leak.relative < best_verdict.leak.relative:
+                best, best_verdict = candidate, verdict
+    if best_verdict.nearly_proves and not best_verdict.proves:
+        best = sharpened(best, conditions, best_verdict.leak.relative)
+        best_verdict = judge(best)
+    return best / largest(best) if best_verdict.proves else None
 
 
 @kernel
@@ -124,15 +128,3 @@ def _infimum(weights: Vector, lower: Vector, upper: Vector) -> tuple[float, floa
             total += weights[i] * bound
             terms += abs(weights[i] * bound)
     return total, terms
-
-
-@kernel
-def _leaks(
-    sums: Vector, sizes: Vector, units: Vector, not_negative: Flags, not_positive: Flags
-) -> tuple[float, float]:
-    leak = spill = 0.0
-    for i in range(len(sums)):
-        if (sums[i] < 0 and not_negative[i]) or (sums[i] > 0 and not_positive[i]):
-            leak = max(leak, abs(sums[i]) / sizes[i])
-            spill = max(spill, abs(sums[i]) / units[i])
-    return leak, spill

@@ -8,6 +8,8 @@ from sigflow.linalg.equilibration import balancing_scales
 from sigflow.linalg.maps import as_stored
 from sigflow.linalg.norms import largest
 
+_EMPTY = 1e-4  # an empty line tells nothing of its units, so it is judged as if they were small
+
 
 class Polyhedron:
     """lower ≤ x ≤ upper and row_lower ≤ A x ≤ row_upper."""
@@ -22,4 +24,5 @@ class Polyhedron:
         self.largest_bound = largest(bounds[np.isfinite(bounds)])
         # How large each column's and row's entries are, whatever units the others were given.
         units = 1 / balancing_scales(self.A)
+        units[self.A.scaled_norms(np.ones(len(units)), squares=False) == 0] = _EMPTY
         self.column_units, self.row_units = units[: len(lower)], units[len(lower) :]

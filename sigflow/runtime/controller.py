@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sigflow._jit import Vector
+from sigflow._jit.stopwatch import compile_seconds
 from sigflow.operators.base import Estimate
 from sigflow.problems.base import Assessment, Examiner, Problem
 from sigflow.problems.result import Check, Progress, Result, Status
@@ -46,6 +47,7 @@ class Controller:
         self._problem, self._limits = problem, limits
         self._observers, self._interrupt = observers, interrupt
         self._started = time.perf_counter()
+        self._compiled_before = compile_seconds()
         self._history: list[Check] = []
         self._iterations = 0
         self._slice = 1
@@ -109,7 +111,8 @@ class Controller:
             return Status.INTERRUPTED
         if self._iterations >= self._limits.iterations:
             return Status.ITERATION_LIMIT
-        return Status.TIME_LIMIT if self.seconds >= self._limits.seconds else None
+        compiling = compile_seconds() - self._compiled_before
+        return Status.TIME_LIMIT if self.seconds - compiling >= self._limits.seconds else None
 
     def _advance(self, runtime: Runtime, iterations: int) -> None:
         """Run to the next check. The clock sets only the slices, which change no result."""

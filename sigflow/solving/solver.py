@@ -98,6 +98,7 @@ class Solver:
                 observers.append(stack.enter_context(progress_bar(self._limits.tol)))
             controller = Controller(self.problem, self._limits, observers, interrupt)
             stack.enter_context(blas_threads(self._resources.workers))
+            stack.enter_context(np.errstate(all="ignore"))  # overflow shows as `diverged`
             outcome = self._settle(controller)
         details = {} if self._runtime is None else self._runtime.details()
         self.result = controller.result(outcome, {"method": self._method.name} | details)
@@ -109,8 +110,7 @@ class Solver:
         examiner = self._examiner = self._examiner or self.problem.examiner()
         if (proof := examiner.contradiction()) is not None:
             rows, columns = self.problem.shape
-            with np.errstate(all="ignore"):
-                origin = examiner.assess(np.zeros(columns), np.zeros(rows))
+            origin = examiner.assess(np.zeros(columns), np.zeros(rows))
             return Outcome(Status.INFEASIBLE, origin, proof)
         if self._runtime is None:
             self._runtime = self._method.build(self.problem, self._resources)
@@ -152,7 +152,7 @@ def solve(
         problem: What to solve; or a graph, whose fixed point is then found.
         method: A name, or an object from `sigflow.methods` with options of its own.
         tol: The largest relative residual that counts as optimal.
-        time_limit: In seconds.
+        time_limit: In seconds. A first run's compiling does not count.
         max_iterations: In equivalent iterations; a million if not given.
         workers: A cap on all threads, BLAS's included; every core if not given.
         seed: For whatever the method draws at random.

@@ -17,8 +17,9 @@ from sigflow.nonlinearities.linear import clip
 from sigflow.operators.matching.boxes.barriers import Move
 from sigflow.operators.matching.boxes.point import Point
 
-# Impedances stay within this factor of the natural ones, which amounts to a proximal term.
-_RANGE = 1e12
+# Impedances stay within a factor of the natural ones, which amounts to a proximal term. The factor
+# grows as μ falls, since G loses digits with it.
+_FIRST_RANGE, _RANGE = 1e7, 1e12
 _FREE_RANGE = 1e10  # in the factor only, for a port with no barrier
 _PINNED = 1e30
 _ACCURACY = 0.03  # of a solve, relative to the residuals that it is to remove
@@ -53,12 +54,13 @@ class Newton(Record):
         self._sums.fill(0.0)
         stiffness = point.barriers.linearize(point.v, self.matched, self.pulls, self.forces)
         point.find_sizes(mu)
-        self._tol = max(_ACCURACY * min(mu / point.primal_size / point.dual_size, 1.0), _FINEST)
+        left = min(mu / point.primal_size / point.dual_size, 1.0)
+        self._tol = max(_ACCURACY * left, _FINEST)
         self._imbalance = self.forces - point.slopes
         np.subtract(-point.slopes, self.pulls, out=self.load)
         self._caution = max(1.0, self._caution / 3)
         while True:
-            self._pose(self._caution)
+            self._pose(_FIRST_RANGE / max(left, _FIRST_RANGE / _RANGE), self._caution)
             self._block.set_weights(self.weights)
             refinements = system.refinements
             work = self._pass(1.0, self._tol, self._along_tau)
@@ -93,21 +95,22 @@ class Newton(Record):
         return self._recover_outputs(move)
 
     @kernel
-    def _pose(self, caution: float) -> None:
+    def _pose(self, span: float, caution: float) -> None:
         point, system, columns = self.point, self.system, self.point.columns
+        free_span = clip(span, 1.0, _FREE_RANGE)
         for j in range(len(self.weights)):
             root, is_fixed = point.roots[j], point.is_fixed[j]
             unit = point.dual_size / point.primal_size * root * root
-            weight = _PINNED * unit if is_fixed else self.matched[j] + unit / _RANGE
-            least, most = caution * unit / (_RANGE if self.matched[j] else _FREE_RANGE), np.inf
+            weight = _PINNED * unit if is_fixed else self.matched[j] + unit / span
+            least, most = caution * unit / (span if self.matched[j] else free_span), np.inf
             if j < columns:
                 system.diagonal[j] = weight
                 system.scales[j] = 0.0 if is_fixed else 1 / (point.dual_size * root)
             else:
                 self.row_gains[j - columns] = 1 / weight
-                system.diagonal[j] = -1 / weight - 1 / (_RANGE * unit)
+                system.diagonal[j] = -1 / weight - 1 / (span * unit)
                 system.scales[j] = root / point.primal_size
-                weight, most = -1 / system.diagonal[j], _RANGE / caution * unit
+                weight, most = -1 / system.diagonal[j], span / caution * unit
             self.weights[j] = clip(weight, least, most)
 
     @kernel
