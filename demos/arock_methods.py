@@ -22,7 +22,7 @@ METHODS = [
 
 
 def main(demo: Demo) -> None:
-    rows, shops, limit = (10, 10, 400) if demo.quick else (100, 640, 5000)
+    rows, shops, limit = (10, 10, 400) if demo.quick else (100, 640, 10_000)
     problems = {
         f"dense, {rows} × {2 * rows}": dense_lp(rows, 2 * rows),
         f"transport, 8 × {shops}": transport(8, shops),

@@ -35,7 +35,7 @@ def main(demo: Demo) -> None:
     axes.set_xscale("log", base=2)
     axes.set_xticks(counts, map(str, counts))
     axes.set(xlabel="threads", ylabel="epochs a second, over one thread's", ylim=(0, None))
-    axes.legend()
+    figure.legend(loc="outside right center")
     demo.save(figure)
 
 

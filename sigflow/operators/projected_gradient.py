@@ -5,6 +5,8 @@
 M z is kept as a cached product, so MᵀM is never formed and a coordinate costs its column.
 """
 
+from typing import Any
+
 import numpy as np
 import scipy.sparse
 
@@ -38,7 +40,8 @@ class GradientProjection(PacedOperator):
         M = scipy.sparse.hstack([self._embedding.Q, -slacks], format="csr")
         ends = np.zeros((1, M.shape[1]))
         ends[0, [len(signed) - 1, -1]] = 0.0 if plain else 1.0
-        self._M = M = scipy.sparse.vstack([M, scipy.sparse.csr_array(ends)], format="csr")
+        M = scipy.sparse.vstack([M, scipy.sparse.csr_array(ends)], format="csr")
+        self._M: Any = M
         self._target = np.append(np.zeros(len(signed)), ends[0, -1])
 
         norms = np.ones(M.shape[1]) if plain else np.sqrt((M * M).sum(axis=0))
