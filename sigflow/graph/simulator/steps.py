@@ -7,6 +7,7 @@ the entries that depend on what changed at this tick.
 import copy
 from abc import abstractmethod
 from collections.abc import Callable
+from types import MethodType
 from typing import Any
 
 import numpy as np
@@ -176,7 +177,7 @@ class Function(Entrywise):
     """out = a prox(u) + b u. Only a separable function can be run at some entries."""
 
     prox: Callable[[Vector, Vector, Vector], None]
-    prox_at: Callable[[int, float, float], float]
+    prox_at: Callable[[Indices, Vector, float, Vector], None]
     separable: bool
     step: float
     steps: Vector
@@ -190,7 +191,7 @@ class Function(Entrywise):
         self._function: Nonlinearity = function
         self.steps = np.full(len(self.u.values), self.step)
         if self.separable:
-            self.prox_at = function.prox_at
+            self.prox_at = MethodType(_prox_at_entries, function)
 
     def renew(self) -> None:
         if not self.separable:  # it may have scratch space, or start from its last answer
@@ -211,9 +212,17 @@ class Function(Entrywise):
 
     @kernel
     def run_at(self, entries: Indices) -> None:
-        a, b, step, u, out = self.a, self.b, self.step, self.u.values, self.out.values
+        a, b, u, out = self.a, self.b, self.u.values, self.out.values
+        self.prox_at(entries, u, self.step, out)
         for i in entries:
-            out[i] = a * self.prox_at(i, u[i], step) + (b * u[i] if b else 0.0)
+            out[i] = a * out[i] + (b * u[i] if b else 0.0)
+
+
+@kernel
+def _prox_at_entries(function: Any, entries: Indices, u: Vector, step: float, out: Vector) -> None:
+    """Compiled for each kind of function, so that there is no call for each entry."""
+    for i in entries:
+        out[i] = function.prox_at(np.int64(i), u[i], step)
 
 
 class Call(Step):
