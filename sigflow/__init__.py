@@ -6,14 +6,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 # Each name is imported on first use, so that a program pays only for what it touches.
-_MODULES = {
-    "blocks": "graph.blocks",
-    "methods": "solving.methods",
-    "models": "problems.models",
-    "nonlinearities": "nonlinearities",
-    "plots": "plots",
-    "transforms": "linalg.transforms",
-}
+_MODULES = ("blocks", "methods", "models", "nonlinearities", "plots", "transforms")
 _HOMES = {
     "AsyncForm": "problems.async_form",
     "Composite": "problems.composite",
@@ -63,16 +56,13 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from sigflow import nonlinearities, plots
+    from sigflow import blocks, methods, models, nonlinearities, plots, transforms
     from sigflow._inputs import InputError
-    from sigflow.graph import blocks
     from sigflow.graph.graph import Graph
     from sigflow.graph.synthesis import synthesize
     from sigflow.interfaces.linprog import linprog
     from sigflow.io.data import read_data
     from sigflow.io.read import read
-    from sigflow.linalg import transforms
-    from sigflow.problems import models
     from sigflow.problems.async_form import AsyncForm
     from sigflow.problems.composite import Composite
     from sigflow.problems.conic import ConeProgram
@@ -80,7 +70,6 @@ if TYPE_CHECKING:
     from sigflow.problems.partitioned import PartitionedProblem
     from sigflow.problems.quadratic import QuadraticProgram
     from sigflow.problems.result import Result, Status
-    from sigflow.solving import methods
     from sigflow.solving.diagnosis import diagnose
     from sigflow.solving.simulation import simulate
     from sigflow.solving.solver import Solver, solve
@@ -88,7 +77,7 @@ else:
 
     def __getattr__(name: str) -> Any:
         if name in _MODULES:
-            value = importlib.import_module(f"{__name__}.{_MODULES[name]}")
+            value = importlib.import_module(f"{__name__}.{name}")
         elif name in _HOMES:
             value = getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
         else:

@@ -94,6 +94,11 @@ def as_matrix(name: str, value: Any, columns: int | None = None) -> AnyMatrix:
 
 
 def _as_dense(name: str, value: Any) -> Array:
+    if hasattr(value, "matvec") or hasattr(value, "multiply_transposed"):
+        raise InputError(
+            f"{name} must be a stored matrix here. AsyncForm and models.basis_pursuit take a "
+            "transform too, and transforms.FastTransform makes one from two functions"
+        )
     matrix = _as_real_array(name, value)
     if matrix.shape == (0,):
         return np.zeros((0, 0))

@@ -1,5 +1,6 @@
 """The one way that this package compiles a function."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -25,6 +26,7 @@ class Kernel(CPUDispatcher):
         # Numba would compile the callee again for each constant that it is given.
         return super().get_call_template(tuple(map(types.unliteral, args)), kws)
 
+    @functools.cache  # noqa: B019  a kernel lives as long as its machine code anyway
     def address(self, arguments: tuple[Any, ...], result: Any) -> int:
         """Where the machine code for these argument types starts."""
         if arguments not in self.overloads:

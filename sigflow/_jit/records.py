@@ -31,7 +31,8 @@ def _compiled_type(annotation: Any) -> Any:
     """The Numba type for an annotation, or None if the attribute is for Python alone."""
     origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
     if origin is Annotated:
-        (scalar,) = typing.get_args(typing.get_args(arguments[0])[1])
+        element = typing.get_args(arguments[0])[-1]  # dtype[float64], or from NumPy 2.5 float64
+        (scalar,) = typing.get_args(element) or (element,)
         return types.Array(numba.from_dtype(np.dtype(scalar)), arguments[1], "C")
     if origin is collections.abc.Callable and isinstance(arguments[0], list):
         parameters = tuple(map(_compiled_type, arguments[0]))

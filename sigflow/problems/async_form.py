@@ -150,6 +150,8 @@ def _declared(name: str, given: Any) -> tuple[int | None, Nonlinearity]:
     match given:
         case Nonlinearity():
             return given.size, given
+        case type() if issubclass(given, Nonlinearity):
+            raise InputError(f"{name} is a class; call it, as in {given.__name__}()")
         case (size, Nonlinearity() as function):
             return as_count(f"the size of {name}", size), function
     raise InputError(f"{name} must be a nonlinearity or (size, nonlinearity), not {given!r}")

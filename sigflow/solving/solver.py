@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Callable
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from sigflow.runtime.interrupts import deferred_interrupt
 from sigflow.runtime.progress_bar import progress_bar
 from sigflow.solving import auto
 from sigflow.solving.methods.base import Method, Resources, named_method
+from sigflow.solving.methods.tuned import TunedGraph
 
 DEFAULT_ITERATION_LIMIT = 1_000_000
 
@@ -57,6 +59,8 @@ class Solver:
         if isinstance(problem, Graph):
             from sigflow.solving.fixed_point import problem_of
 
+            if method == "auto" and problem.tuning is not None:
+                method = TunedGraph(**asdict(problem.tuning))
             problem = problem_of(problem)
         if not isinstance(problem, Problem):
             raise InputError(
@@ -180,9 +184,11 @@ def _limits(tol: float, seconds: float | None, iterations: int | None) -> Limits
     )
 
 
-def _resolve(method: str | Method, problem: Problem, resources: Resources) -> Method:
+def _resolve(method: object, problem: Problem, resources: Resources) -> Method:
     if isinstance(method, Method):
         return method
+    if isinstance(method, type) and issubclass(method, Method):
+        return method()
     return auto.choose(problem, resources) if method == "auto" else named_method(method)
 
 

@@ -1,1 +1,0 @@
-from sigflow.linalg.projectors.base import Projector as Projector

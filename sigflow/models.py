@@ -1,0 +1,3 @@
+"""Ready-made problems."""
+
+from sigflow.problems.models import *

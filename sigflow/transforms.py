@@ -1,0 +1,3 @@
+"""Fast transforms, which stand in for a matrix that is never stored."""
+
+from sigflow.linalg.transforms import *
