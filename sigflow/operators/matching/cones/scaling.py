@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from sigflow._jit import Flags, Vector
+from sigflow.linalg.equilibration import balancing_scales
 from sigflow.linalg.maps import SparseMatrix
 from sigflow.linalg.norms import largest
 
@@ -18,7 +19,11 @@ def group_scales(
     """A scale for each unknown, by Ruiz's method, and a factor on the objective."""
     size, starts = len(q), np.flatnonzero(is_first)
     lengths = np.diff(starts, append=size)
-    scales, coupling, curvature = np.ones(size), SparseMatrix(coupling), SparseMatrix(curvature)
+    coupling, curvature = SparseMatrix(coupling), SparseMatrix(curvature)
+    # An input has only a column in the coupling, and a multiplier only a row. Empty lines give 0.
+    apart = np.log(balancing_scales(coupling)).reshape(2, size).sum(axis=0)
+    filled = np.add.reduceat(_norms(coupling, np.ones(size)) > 0, starts, dtype=float)
+    scales = np.repeat(np.exp(np.add.reduceat(apart, starts) / np.maximum(filled, 1)), lengths)
     for _ in range(_PASSES):
         norms = np.maximum(_norms(coupling, scales), _norms(curvature, scales))
         peaks = np.maximum.reduceat(norms, starts)
