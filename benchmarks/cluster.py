@@ -99,7 +99,7 @@ def memory() -> list[Target]:
 
 
 def speed() -> list[Target]:
-    layout, results = Layout(2, 80_000, 800), []
+    layout, results = Layout(4, 75_000, 800), []
     for count in (1, 2):
         with workers(count) as client:
             results.append(solve(layout, client))

@@ -118,7 +118,7 @@ class ConsensusLoop(Operator):
                 self.absorb(block, r, u)
 
     def iterations_to_check(self) -> int:
-        return _CHECK_EVERY
+        return _CHECK_EVERY // 2 if self._is_contracting else _CHECK_EVERY
 
     def start_from(self, x: Vector, y: Vector) -> None:
         blocks = self._blocks
@@ -186,7 +186,8 @@ class ConsensusLoop(Operator):
         apart = (self._u - self._v) ** 2
         residual = float(np.sqrt(apart @ self._port_impedances))
         was_contracting = self._is_contracting
-        self._is_contracting = residual < _CONTRACTING * self._last_residual
+        needed = _CONTRACTING ** (self.iterations_to_check() / _CHECK_EVERY)
+        self._is_contracting = residual < needed * self._last_residual
         if self._restarts.is_due(residual, self.steps) or was_contracting:
             self._follow(primal - self._origin[0], dual - self._origin[1])
             self._restart(primal, dual)
