@@ -208,7 +208,8 @@ class Function(Entrywise):
         else:
             self.out.count = 0
             self.out.note_all_of(self.u)
-            self.run_at(self.out.changed[: self.out.count])
+            if self.separable:
+                self.run_at(self.out.changed[: self.out.count])
 
     @kernel
     def run_at(self, entries: Indices) -> None:
