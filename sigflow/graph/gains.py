@@ -12,7 +12,7 @@ import scipy.sparse
 from sigflow.graph import checks
 from sigflow.graph.blocks import Delay
 from sigflow.graph.blocks.base import LOSSLESS, Bound
-from sigflow.graph.blocks.linear import POWER_ITERATION_MARGIN
+from sigflow.graph.blocks.linear import NORM_MARGIN
 from sigflow.graph.wiring import Port, Wiring
 from sigflow.linalg.maps import as_map
 from sigflow.linalg.norms import spectral_norm
@@ -133,4 +133,4 @@ def _matrix_bound(matrix: Any) -> Bound:
         return Bound(round(float(np.linalg.norm(matrix.toarray(), 2)), _DIGITS))
     sizes = abs(matrix)
     certain = math.sqrt(sizes.sum(axis=0).max() * sizes.sum(axis=1).max())
-    return Bound(min(certain, POWER_ITERATION_MARGIN * spectral_norm(as_map(matrix))))
+    return Bound(min(certain, NORM_MARGIN * spectral_norm(as_map(matrix))))

@@ -1,8 +1,11 @@
 """Norms of maps and vectors."""
 
+import itertools
 import math
+from collections.abc import Callable, Iterator
 
 import numpy as np
+import scipy.linalg
 
 from sigflow._jit import Vector
 from sigflow.linalg.maps import LinearMap
@@ -25,7 +28,7 @@ def median(values: Vector) -> float:
 def spectral_norm(
     matrix: LinearMap, *, scales: Vector | None = None, tol: float = 1e-4, max_steps: int = 300
 ) -> float:
-    """‖A‖₂ by power iteration. The estimate is from below, so leave a margin in a step size.
+    """‖A‖₂ by Lanczos's method. The estimate is from below, so leave a margin in a step size.
 
     A's columns and then its rows are first multiplied by `scales`, if they are given.
 
@@ -33,17 +36,31 @@ def spectral_norm(
     >>> round(spectral_norm(as_map(np.diag([3.0, -4.0]))), 2)
     4.0
     """
-    direction = np.random.default_rng(0).standard_normal(matrix.columns)
     right, left = (1.0, 1.0) if scales is None else np.split(scales, [matrix.columns])
+
+    def gram(vector: Vector) -> Vector:
+        return right * matrix.transposed_times(left**2 * matrix.times(right * vector))
+
     estimate = 0.0
-    for _ in range(max_steps):
-        length = np.linalg.norm(direction)
-        if length == 0:
-            return 0.0
-        direction = right * matrix.transposed_times(
-            left**2 * matrix.times(right * direction / length)
-        )
-        previous, estimate = estimate, float(np.sqrt(np.linalg.norm(direction)))
+    for eigenvalues in itertools.islice(ritz_values(gram, matrix.columns), max_steps):
+        previous, estimate = estimate, math.sqrt(max(eigenvalues[-1], 0.0))
         if estimate - previous <= tol * estimate:
             break
     return estimate
+
+
+def ritz_values(apply: Callable[[Vector], Vector], size: int) -> Iterator[Vector]:
+    """Ever better estimates of a symmetric map's eigenvalues, from within, by Lanczos's method."""
+    vector, previous = np.random.default_rng(0).standard_normal(size), np.zeros(size)
+    diagonal: list[float] = []
+    lengths = [float(np.linalg.norm(vector))]
+    while lengths[-1] > 1e-12 * max(map(abs, diagonal), default=0.0):
+        vector /= lengths[-1]
+        image = apply(vector) - lengths[-1] * previous
+        diagonal.append(float(image @ vector))
+        if not math.isfinite(diagonal[-1] + lengths[-1]):
+            yield np.array([-np.inf, np.inf])
+            return
+        yield scipy.linalg.eigvalsh_tridiagonal(diagonal, lengths[1:], lapack_driver="sterf")
+        vector, previous = image - diagonal[-1] * vector, vector
+        lengths.append(float(np.linalg.norm(vector)))

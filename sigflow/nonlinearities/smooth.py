@@ -12,7 +12,7 @@ from sigflow._jit import Integers, Record, Vector, kernel
 from sigflow.linalg.maps import LinearMap, StoredMatrix
 from sigflow.linalg.norms import spectral_norm
 
-_MARGIN = 1.02  # power iteration estimates a norm from below
+_MARGIN = 1.02  # a norm is estimated from below
 
 
 class Smooth(Record):

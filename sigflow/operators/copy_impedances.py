@@ -3,7 +3,7 @@
 import numpy as np
 
 from sigflow._jit import Vector
-from sigflow.operators.impedances import _RANGE, Impedances, _shared
+from sigflow.operators.impedances import RETUNING_RANGE, Impedances, group_means
 from sigflow.problems.async_form import AsyncForm
 from sigflow.problems.row_blocks import BlockMatrix
 
@@ -34,8 +34,8 @@ class CopyImpedances(Impedances):
         tied = (copies > 1) & (self.weights < self.natural)
         self.weights[tied] = self.natural[tied]
         self._least[tied], self._most[tied] = (
-            self.natural[tied] / _RANGE,
-            self.natural[tied] * _RANGE,
+            self.natural[tied] / RETUNING_RANGE,
+            self.natural[tied] * RETUNING_RANGE,
         )
         self._first_weights = self.weights
 
@@ -51,4 +51,4 @@ class CopyImpedances(Impedances):
         if self._coupled is None:
             return self.weights
         totals = np.log(np.bincount(self._variables, self.weights))
-        return self.weights * np.exp(_shared(totals, self._coupled) - totals)[self._variables]
+        return self.weights * np.exp(group_means(totals, self._coupled) - totals)[self._variables]

@@ -15,7 +15,7 @@ from sigflow.nonlinearities.linear import Box
 from sigflow.problems.async_form import AsyncForm
 
 _STIFFNESS = 1e3  # of a fixed port; a free port has its reciprocal
-_RANGE = 1e4  # how far retuning may take a weight from its start
+RETUNING_RANGE = 1e4  # how far retuning may take a weight from its start
 _BALANCE_RANGE = 1e8
 _FAR = 1e4  # a bound this many times the median one says nothing of the solution's size
 
@@ -35,11 +35,11 @@ class Impedances:
             P = None if form.quadratic is None else as_stored(form.quadratic)
             scales = equilibrating_scales(as_stored(form.B), P)
             scales[: form.shape[1]] **= -1
-            self.natural = np.exp(_shared(np.log(scales**2), self._groups))
+            self.natural = np.exp(group_means(np.log(scales**2), self._groups))
         stiffness = _stiffness(form) if equilibrate else np.ones(size)
         self.weights = self.natural * stiffness
-        self._least = np.where(stiffness > 1, self.weights, self.weights / _RANGE)
-        self._most = np.where(stiffness < 1, self.weights, self.weights * _RANGE)
+        self._least = np.where(stiffness > 1, self.weights, self.weights / RETUNING_RANGE)
+        self._most = np.where(stiffness < 1, self.weights, self.weights * RETUNING_RANGE)
         self.balance = self._first_balance = _first_balance(ports, self.natural)
 
     def level(self) -> None:
@@ -57,15 +57,15 @@ class Impedances:
     def retune(self, primal_move: Vector, dual_move: Vector) -> None:
         """Stiffen the ports whose dual moved more than their primal, and soften the others."""
         impedances = self.balance * self.weights
-        primal = np.sqrt(_shared(impedances * primal_move**2, self._groups))
-        dual = np.sqrt(_shared(dual_move**2 / impedances, self._groups))
+        primal = np.sqrt(group_means(impedances * primal_move**2, self._groups))
+        dual = np.sqrt(group_means(dual_move**2 / impedances, self._groups))
         noise = 0.1 * np.sqrt(np.mean(primal**2 + dual**2))
         if 0 < noise < np.inf:
             weights = self.weights * np.sqrt((dual + noise) / (primal + noise))
             self.weights = np.clip(weights, self._least, self._most)
 
 
-def _shared(values: Vector, groups: Integers | None) -> Vector:
+def group_means(values: Vector, groups: Integers | None) -> Vector:
     """Each value replaced by the mean of its group."""
     if groups is None or not len(values):
         return values

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 __all__ = ["Gain", "Sum"]
 
-POWER_ITERATION_MARGIN = 1.01
+NORM_MARGIN = 1.01
 
 
 class Gain(Block):
@@ -81,7 +81,7 @@ class Gain(Block):
             return None
         if has_orthonormal_rows(self.gain):
             return PASSIVE._replace(lossless=self._shape[0] >= self._shape[1])
-        return Bound(POWER_ITERATION_MARGIN * spectral_norm(self.gain))
+        return Bound(NORM_MARGIN * spectral_norm(self.gain))
 
     def emit(self, circuit: "Circuit", nets: Sequence["Net"], sizes: Sequence[int]) -> list["Net"]:
         if self._is_diagonal:

@@ -18,7 +18,7 @@ from sigflow.operators.shared import CachedProduct
 from sigflow.problems.base import Assessment
 from sigflow.problems.composite import Composite
 
-_MARGIN = 1.1  # on ‖A‖², which power iteration estimates from below
+_MARGIN = 1.1  # on ‖A‖², which is estimated from below
 _PATIENCE = 1.25  # the balance is revised when the checks so far have grown by this factor
 _LEEWAY = 1e6  # how far the balance may stray from its first value
 

@@ -8,7 +8,7 @@ from sigflow.nonlinearities.losses import Loss
 from sigflow.nonlinearities.smooth import Smooth
 from sigflow.operators.coordinates import Plan
 
-_MANY_BLOCKS = 64  # beyond this, a power iteration for each block costs more than it gains
+_MANY_BLOCKS = 64  # beyond this, estimating each block's norm costs more than it gains
 
 
 def has_sparse_samples(smooth: Smooth) -> bool:

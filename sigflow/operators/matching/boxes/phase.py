@@ -13,6 +13,7 @@ from sigflow.operators.matching.boxes.start import start_cold, start_warm
 from sigflow.problems.async_form import AsyncForm
 
 _USUAL_STEPS = 15
+_SLOW = 1e8  # operations in a factor, beside which a check is free
 _MOST_STEPS = 300
 _MOST_CRAWLING = 6  # steps in a row that remove next to nothing
 
@@ -87,7 +88,8 @@ class BoxMatching(Matching):
         return min(primal, dual)
 
     def steps_to_check(self) -> int:
-        return 1 if self._left < 1e-3 or self.hint is not None else 2
+        is_far = self._left > 1e-3 and self.hint is None
+        return 2 if is_far and self._block.factor_cost < _SLOW else 1
 
     def estimate(self) -> Estimate:
         columns = self._point.columns
