@@ -67,6 +67,7 @@ nav:
       - runtimes.md
       - block-updates.md
       - mathematics.md
+      - tuned-graph.md
   - Developing:
       - extending.md
       - own-operator.md
