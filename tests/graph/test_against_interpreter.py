@@ -127,3 +127,10 @@ def test_a_long_run_past_the_refresh_of_the_products(sparse):
         D=blocks.Delay(p=0.1, initial=rng.normal(size=21)),
     )
     assert_simulated_as_interpreted(graph.connect("G", "D", "G"), iterations=130)
+
+
+def test_an_entry_that_changes_by_two_paths_is_still_computed_once():
+    graph = sf.Graph(D=blocks.Delay(0.1, initial=np.linspace(-3, 3, 40)))
+    graph.add("twice", blocks.Sum(0.7, 0.6), "D", "D").add("m", blocks.Reflection(Abs()), "twice")
+    graph.add("K", blocks.Gain(np.eye(40)[::-1]), "m").connect("K", "D")
+    assert_simulated_as_interpreted(graph)

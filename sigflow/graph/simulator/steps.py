@@ -177,7 +177,7 @@ class Function(Entrywise):
     """out = a prox(u) + b u. Only a separable function can be run at some entries."""
 
     prox: Callable[[Vector, Vector, Vector], None]
-    prox_at: Callable[[Indices, Vector, float, Vector], None]
+    respond_at: Callable[[Indices, float, float, float, Vector, Vector], None]
     separable: bool
     step: float
     steps: Vector
@@ -191,7 +191,7 @@ class Function(Entrywise):
         self._function: Nonlinearity = function
         self.steps = np.full(len(self.u.values), self.step)
         if self.separable:
-            self.prox_at = MethodType(_prox_at_entries, function)
+            self.respond_at = MethodType(_respond_at, function)
 
     def renew(self) -> None:
         if not self.separable:  # it may have scratch space, or start from its last answer
@@ -213,17 +213,16 @@ class Function(Entrywise):
 
     @kernel
     def run_at(self, entries: Indices) -> None:
-        a, b, u, out = self.a, self.b, self.u.values, self.out.values
-        self.prox_at(entries, u, self.step, out)
-        for i in entries:
-            out[i] = a * out[i] + (b * u[i] if b else 0.0)
+        self.respond_at(entries, self.step, self.a, self.b, self.u.values, self.out.values)
 
 
 @kernel
-def _prox_at_entries(function: Any, entries: Indices, u: Vector, step: float, out: Vector) -> None:
+def _respond_at(
+    function: Any, entries: Indices, step: float, a: float, b: float, u: Vector, out: Vector
+) -> None:
     """Compiled for each kind of function, so that there is no call for each entry."""
     for i in entries:
-        out[i] = function.prox_at(np.int64(i), u[i], step)
+        out[i] = a * function.prox_at(np.int64(i), u[i], step) + (b * u[i] if b else 0.0)
 
 
 class Call(Step):
