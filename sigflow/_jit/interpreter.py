@@ -36,4 +36,4 @@ def call_python(typing: Any, function: Any, *integers: Any) -> Any:
 
 def vector_at(address: int, length: int) -> Vector:
     """A view of a kernel's vector, good only until the call returns."""
-    return np.frombuffer((ctypes.c_double * length).from_address(address))
+    return np.asarray((ctypes.c_double * length).from_address(address))

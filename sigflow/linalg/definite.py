@@ -1,11 +1,11 @@
 """Whether a symmetric matrix is positive definite."""
 
 import itertools
+from typing import Any
 
 import numpy as np
 import scipy.linalg
 
-from sigflow._inputs import AnyMatrix
 from sigflow.linalg.ldl import SparseLDL, TooMuchFill
 from sigflow.linalg.norms import ritz_values
 from sigflow.linalg.projectors import FACTOR_LIMIT
@@ -13,7 +13,7 @@ from sigflow.linalg.projectors import FACTOR_LIMIT
 _LANCZOS_STEPS = 300
 
 
-def is_positive_definite(matrix: AnyMatrix, shift: float = 0.0) -> bool:
+def is_positive_definite(matrix: Any, shift: float = 0.0) -> bool:
     """Whether matrix + shift · I has a Cholesky factor, or if that is too large, would have."""
     diagonal = matrix.diagonal() + shift
     if (2 * diagonal > abs(matrix).sum(axis=1) + shift).all():  # dominant, so definite

@@ -42,7 +42,7 @@ def _undoing_scales(A: StoredMatrix) -> Vector:
     is_small_dense = isinstance(A, DenseMatrix) and A.entries.size <= _LARGEST_DENSE
     if not (isinstance(A, SparseMatrix) or is_small_dense):
         return scales
-    values = A.values if isinstance(A, SparseMatrix) else A.array.ravel()
+    values = A.values if isinstance(A, SparseMatrix) else np.ravel(A.array)
     logs = np.log(np.abs(values[values != 0]))
     if len(logs) == 0 or logs.std() < _WILD:
         return scales
@@ -56,12 +56,14 @@ def _fit_sums(first: Any, second: Any, targets: Vector, size: int) -> Vector:
     """The t that makes t[first] + t[second] nearest to the targets, by conjugate gradients."""
 
     def gathered(values: Vector) -> Vector:
-        return np.bincount(first, values, size) + np.bincount(second, values, size)
+        return np.add(
+            np.bincount(first, values, size), np.bincount(second, values, size), dtype=np.float64
+        )
 
     counts = np.maximum(gathered(np.ones(len(targets))), 1)
     terms, direction, residual, previous = np.zeros(size), np.zeros(size), gathered(targets), np.inf
     for _ in range(_FIT_STEPS):
-        energy = residual @ (residual / counts)
+        energy = float(residual @ (residual / counts))
         if energy < 1e-4 * len(targets):
             break
         direction = residual / counts + energy / previous * direction

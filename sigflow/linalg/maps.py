@@ -148,7 +148,8 @@ class DenseMatrix(StoredMatrix):
                     norm += size
                     by_column[j] += size
             else:
-                bits = 0  # sizes order as their bits do, and a maximum of integers vectorises
+                # Sizes order as their bits do, and a maximum of integers vectorises.
+                bits: Any = 0
                 for j in range(len(entries)):
                     size = abs(left * entries[j] * right[j])
                     bits = max(bits, np.float64(size).view(np.int64))

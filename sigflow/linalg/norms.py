@@ -61,6 +61,8 @@ def ritz_values(apply: Callable[[Vector], Vector], size: int) -> Iterator[Vector
         if not math.isfinite(diagonal[-1] + lengths[-1]):
             yield np.array([-np.inf, np.inf])
             return
-        yield scipy.linalg.eigvalsh_tridiagonal(diagonal, lengths[1:], lapack_driver="sterf")
+        yield np.asarray(
+            scipy.linalg.eigvalsh_tridiagonal(diagonal, lengths[1:], lapack_driver="sterf"), float
+        )
         vector, previous = image - diagonal[-1] * vector, vector
         lengths.append(float(np.linalg.norm(vector)))

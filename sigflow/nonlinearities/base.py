@@ -75,7 +75,7 @@ class Nonlinearity(Record):
     def proximal(self, point: Any, step: Any = 1.0) -> Vector:
         """The prox of `point`."""
         point = as_vector("point", point)
-        out = np.empty_like(point)
+        out = np.empty(len(point))
         self.sized(len(point)).prox(point, as_vector("step", step, len(point)), out)
         return out
 

@@ -63,7 +63,7 @@ class SeparableStack(Stack, Separable):
 
     @kernel
     def prox_at(self, index: int, point: float, step: float) -> float:
-        part = self.part_of[index]
+        part: int = self.part_of[index]
         return self.entry_proxes[part](index - self.starts[part], point, step)
 
 

@@ -30,7 +30,8 @@ def stuck_ports(ports: Nonlinearity, values: Vector, slopes: Vector, steps: Vect
     ports.prox(
         values + push + 1e-9 * (np.abs(values) + np.abs(push)) * np.sign(push), steps, nudged
     )
-    return (nudged == values) & (push != 0)
+    stuck: Flags = (nudged == values) & (push != 0)
+    return stuck
 
 
 def resolve(
@@ -49,7 +50,7 @@ def resolve(
     for _ in range(_PASSES):
         imbalance = B.transposed_times(y) - slopes[:columns]
         if form.quadratic is not None:
-            imbalance -= form.quadratic @ x
+            imbalance -= as_map(form.quadratic).times(x)
         change = np.concatenate([imbalance[sliding], (values[columns:] - B.times(x))[rows]])
         block.solve(change)
         x[sliding] += change[: len(sliding)]

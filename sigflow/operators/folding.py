@@ -18,13 +18,14 @@ class Folding:
     """Turns a form into `reduced`, and answers to that back into answers to the form."""
 
     reduced: AsyncForm
+    contradiction: Vector | None
 
     def __init__(self, form: AsyncForm) -> None:
         self._rows, self._columns, self._entries = _single_entries(form)
         self._kept = np.delete(np.arange(form.shape[0]), self._rows)
-        self._B: Any = form.B
+        B: Any = form.B
         if len(self._rows):
-            self._B = self._B[self._kept]
+            self._B = B[self._kept]
             self._map = as_map(self._B)
         self.take(form)
 

@@ -87,7 +87,7 @@ class TunedLoop(Operator):
         B = as_map(self.form.B)
         slope = B.transposed_times(y)
         if self.form.quadratic is not None:
-            slope -= self.form.quadratic @ x
+            slope -= as_map(self.form.quadratic).times(x)
         self._reset()
         self._restart(np.concatenate([x, B.times(x)]), np.concatenate([slope, -y]))
         self._held = Estimate(x, y)

@@ -16,11 +16,11 @@ _ROUNDING = 1e-5  # real data has negative eigenvalues this small, relative to t
 
 def as_curvature(name: str, value: Any, size: int, sense: float = 1.0) -> AnyMatrix:
     """A fresh symmetric matrix which, times `sense`, is positive semidefinite."""
-    P = as_matrix(name, value, size)
-    if P.shape[0] != size:
-        raise InputError(f"{name} has shape {P.shape}, but needs ({size}, {size})")
-    _require_symmetric(name, P)
-    P = as_matrix(name, (P + P.T) / 2)
+    given: Any = as_matrix(name, value, size)
+    if given.shape[0] != size:
+        raise InputError(f"{name} has shape {given.shape}, but needs ({size}, {size})")
+    _require_symmetric(name, given)
+    P = as_matrix(name, (given + given.T) / 2)
     norm = spectral_norm(as_map(P), tol=1e-2)
     if norm > 0 and not is_positive_definite(sense * P, shift=_ROUNDING * norm):
         needed = "positive" if sense > 0 else "negative"
@@ -30,7 +30,7 @@ def as_curvature(name: str, value: Any, size: int, sense: float = 1.0) -> AnyMat
     return P
 
 
-def _require_symmetric(name: str, P: AnyMatrix) -> None:
+def _require_symmetric(name: str, P: Any) -> None:
     excess = scipy.sparse.coo_array(abs(P - P.T) - _ASYMMETRY * (abs(P) + abs(P.T)))
     if excess.nnz == 0 or excess.data.max() <= 1e-14 * abs(P).max():
         return

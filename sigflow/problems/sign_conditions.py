@@ -1,6 +1,6 @@
 """Sums that a proof needs to have a sign, how far rounding spoils them, and how to mend that."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -44,7 +44,8 @@ def sharpened(u: Vector, conditions: list[SignConditions], leak: float) -> Vecto
     """u, changed by the least relative amounts that make its doubtful sums exactly zero."""
     if not all(isinstance(each.matrix, DenseMatrix | SparseMatrix) for each in conditions):
         return u
-    support, blocks = np.flatnonzero(u), []
+    support = np.flatnonzero(u)
+    blocks: list[Any] = []
     for each in conditions:
         sums, sizes = each.sums(u)
         doubtful = (each.not_negative | each.not_positive) & (np.abs(sums) < 100 * leak * sizes)

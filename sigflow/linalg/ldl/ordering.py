@@ -103,7 +103,7 @@ class _QuotientGraph(Record):
             self.fill += width * (self.clique_weight[pivot] + width / 2)
 
     @kernel
-    def _file(self, node: int) -> None:
+    def _file(self, node: int | np.int64) -> None:
         degree = self.degree[node]
         first = self.first_of_degree[degree]
         self.after[node], self.before[node] = first, _NONE
@@ -114,7 +114,7 @@ class _QuotientGraph(Record):
             self.least_degree = degree
 
     @kernel
-    def _unfile(self, node: int) -> None:
+    def _unfile(self, node: int | np.int64) -> None:
         before, after = self.before[node], self.after[node]
         if after != _NONE:
             self.before[after] = before
@@ -124,7 +124,7 @@ class _QuotientGraph(Record):
             self.first_of_degree[self.degree[node]] = after
 
     @kernel
-    def _place(self, node: int) -> None:
+    def _place(self, node: int | np.int64) -> None:
         self.remaining -= self.weight[node]
         self.weight[node] = 0
         while node != _NONE:

@@ -58,7 +58,7 @@ class Panels(Record):
             position[rows[i]] = i
 
     @kernel
-    def column(self, j: int) -> Vector:
+    def column(self, j: int | np.int64) -> Vector:
         """All the entries of column j of its panel."""
         panel = self.owner[j]
         height = self.row_starts[panel + 1] - self.row_starts[panel]

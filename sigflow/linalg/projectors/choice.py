@@ -76,4 +76,4 @@ def _sparse(matrix: Any) -> Any:
 
 
 def _dense(matrix: Any) -> Any:
-    return matrix.toarray() if scipy.sparse.issparse(matrix) else matrix
+    return matrix if matrix is None or isinstance(matrix, np.ndarray) else matrix.toarray()

@@ -63,7 +63,7 @@ class Barriers(Record):
 
         The target becomes that of the predictor: to bring every product to zero.
         """
-        total = self.forces[-1]
+        total: float = self.forces[-1]
         self.target[-1] = -total
         for k in range(len(self.ports)):
             port, sign, force = self.ports[k], self.signs[k], self.forces[k]
@@ -79,7 +79,7 @@ class Barriers(Record):
     @kernel
     def load(self, cut: float, rhs: Vector) -> float:
         """Add the barriers' share to the ports' right side, and return that of τ's equation."""
-        total = self.target[-1] + cut * self.forces[-1]
+        total: float = self.target[-1] + cut * self.forces[-1]
         for k in range(len(self.ports)):
             gap, force = self.gaps[k], self.forces[k]
             share = (self.target[k] - cut * force * (gap - self.slacks[k])) * self.reciprocals[k]

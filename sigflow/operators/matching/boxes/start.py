@@ -43,7 +43,10 @@ def start_cold(point: Point, block: Projector, weights: Vector) -> None:
     slacks = np.maximum(gaps, 0) + primal
     forces = (np.maximum(loads, 0) + dual) * np.minimum(1, _CENTRED * primal / slacks)
     _set_barriers(
-        point, slacks, forces, slacks @ forces / len(slacks) if len(slacks) else primal * dual
+        point,
+        slacks,
+        forces,
+        float(slacks @ forces) / len(slacks) if len(slacks) else primal * dual,
     )
 
 
