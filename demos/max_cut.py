@@ -2,8 +2,7 @@
 
 Maximising trace(L X) / 4 over X ⪰ 0 with a unit diagonal bounds every cut. Random hyperplanes
 through the rows of X's root then give cuts of at least 0.878 of that bound on average (Goemans and
-Williamson, "Improved approximation algorithms for maximum cut and satisfiability problems using
-semidefinite programming").
+Williamson).
 """
 
 import matplotlib.pyplot as plt

@@ -62,3 +62,11 @@ def test_only_a_proof_earns_exit_status_zero(diagnose, file, status, words):
 
 def test_a_missing_file_is_refused(diagnose):
     diagnose("absent.mps").assert_refused("absent.mps")
+
+
+def test_a_saved_diagnosis_of_the_first_version_has_todays_fields(diagnose):
+    saved = json.loads((Path(__file__).parent / "saved" / "diagnosis-1.json").read_text())
+    found = diagnose("shortage.mps", "--json").json
+    assert saved.keys() <= found.keys()
+    assert (saved["format"], saved["verdict"]) == (found["format"], found["verdict"])
+    assert saved["shift"] == pytest.approx(found["shift"], abs=1e-4)
