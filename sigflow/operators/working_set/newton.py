@@ -24,7 +24,9 @@ from sigflow.problems.base import Assessment
 _FIRST_SET = 100
 _FIRST_SHARE = 0.05
 _GROWTH = 4
-_ROUGH, _FINE = 0.1, 0.04  # the share of the violation that a subproblem may leave
+# The share of the violation that a subproblem may leave: if its model is only approximate, if its
+# working set lacks some violators, and otherwise.
+_ROUGH, _PARTIAL, _FINE = 0.2, 0.1, 0.04
 _DAMPING = (1e-9, 1e-3, 1.0)  # least, first and most, as shares of the greatest curvature
 _STEP_OVERHEAD = 5e5
 _ARMIJO = 1e-3
@@ -101,7 +103,7 @@ class WorkingSetNewton(Operator):
         model = Subproblem(
             self._descent, self._columns, entries, curvatures, penalty, start.copy(), self._credit
         )
-        share = _FINE if is_complete and self._is_exact else _ROUGH
+        share = (_FINE if is_complete else _PARTIAL) if self._is_exact else _ROUGH
         self.is_settled = model.solve(share**2 * violation) and is_complete
         self._credit = model.credit
         self.work += model.work + 2 * self._columns.array.size + _STEP_OVERHEAD
