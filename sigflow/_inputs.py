@@ -24,8 +24,8 @@ class InputError(ValueError):
 
 
 def _as_real_array(name: str, value: Any) -> Array:
-    if scipy.sparse.issparse(value):
-        value = scipy.sparse.coo_array(value).toarray()
+    if hasattr(value, "toarray"):
+        value = value.toarray()
     try:
         given = np.ma.filled(value.astype(float), np.nan) if np.ma.is_masked(value) else value
         given = np.asarray(given)

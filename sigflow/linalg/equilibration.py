@@ -39,10 +39,12 @@ def _undoing_scales(A: StoredMatrix) -> Vector:
     wild. The least-squares fit of log |aᵢⱼ| by a row's term plus a column's has only one.
     """
     scales = np.ones(A.columns + A.rows)
-    is_small_dense = isinstance(A, DenseMatrix) and A.entries.size <= _LARGEST_DENSE
-    if not (isinstance(A, SparseMatrix) or is_small_dense):
+    if isinstance(A, SparseMatrix):
+        values = A.values
+    elif isinstance(A, DenseMatrix) and A.entries.size <= _LARGEST_DENSE:
+        values = np.asarray(A.array).ravel()
+    else:
         return scales
-    values = A.values if isinstance(A, SparseMatrix) else np.ravel(A.array)
     logs = np.log(np.abs(values[values != 0]))
     if len(logs) == 0 or logs.std() < _WILD:
         return scales

@@ -52,6 +52,9 @@ class ConsensusLoop(Operator):
     any order, so long as none is out twice at once, and none is out during `adapt`.
     """
 
+    _held: Estimate | None  # the answer to give until a block is next updated
+    _is_contracting: bool
+
     def __init__(self, form: AsyncForm, blocks: BlockMatrix) -> None:
         self._blocks, self._columns = blocks, form.shape[1]
         lines = blocks.lines()
@@ -124,7 +127,7 @@ class ConsensusLoop(Operator):
         blocks = self._blocks
         parts = [(x[j], y[run]) for j, run in zip(blocks.touched, blocks.row_runs, strict=True)]
         self._restart(*np.hstack(blocks.store.ask("ports", parts)))
-        self._held: Estimate | None = Estimate(x, y)
+        self._held = Estimate(x, y)
         self._is_contracting, self._last_residual = False, 0.0
 
     def _restart(self, primal: Vector, dual: Vector) -> None:
@@ -226,7 +229,8 @@ class ConsensusLoop(Operator):
         return self._form.quadratic is not None or self._response(1.0) != self._response(1e-3)
 
     def _probe(self) -> Vector:
-        return np.sin(1.0 + np.arange(sum(self._form.shape)))
+        probe: Vector = np.sin(1.0 + np.arange(sum(self._form.shape)))
+        return probe
 
     def _response(self, step: float) -> float:
         return float(self._probe() @ self._form.ports().proximal(self._probe(), step))

@@ -64,7 +64,9 @@ class RowBlock:
 
     def ports(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
         """The ports' values and slopes at a primal and dual point."""
-        slope = self.A.T @ y - (0.0 if self.quadratic is None else self.quadratic @ x)
+        slope = as_stored(self.A).transposed_times(y)
+        if self.quadratic is not None:
+            slope -= as_stored(self.quadratic).times(x)
         return np.concatenate([x, self.A @ x]), np.concatenate([slope, -y])
 
     def sum_terms(self, x: Vector) -> Any:

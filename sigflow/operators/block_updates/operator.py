@@ -34,9 +34,8 @@ class BlockUpdates(Operator):
         f, g, A, b = program
         self._f, self._averages, self._follows = f, average, beta is None
         self._row_scales = _unit_row_scales(A) if beta is None else np.ones(len(b))
-        if beta is None:
-            A = scipy.sparse.diags_array(self._row_scales) @ A
-        self._columns, self._b = as_stored(A.T), self._row_scales * b
+        scaled: Any = scipy.sparse.diags_array(self._row_scales) @ A if beta is None else A
+        self._columns, self._b = as_stored(scaled.T), self._row_scales * b
         starts = _block_starts(g.groups(A.shape[1]), block_size)
         self.rule, self.generator = BlockRule(f, g, self._columns, starts), Generator(seed)
         self.blocks, self.width = len(starts) - 1, int(np.diff(starts).max(initial=0))

@@ -52,7 +52,8 @@ class Placement:
     def even_out(self, by_speed: bool) -> list[int]:
         """Move blocks from the worker that would finish last, while that helps. Return them."""
         paces = self._paces() if by_speed else dict.fromkeys(self.limits, 1.0)
-        loads, moved = self._loads(), []
+        loads = self._loads()
+        moved: list[int] = []
         while True:
             busiest = max(loads, key=lambda worker: loads[worker] * paces[worker])
             moves = [
