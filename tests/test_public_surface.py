@@ -41,7 +41,8 @@ def described(name, thing):
         if dataclasses.is_dataclass(thing):
             yield from (f"{name}.{each.name}" for each in dataclasses.fields(thing))
         for member, value in vars(thing).items() if thing.__name__ in WITH_METHODS else ():
-            if not member.startswith("_"):
+            # A record's number fields become attributes only when it is first made.
+            if not member.startswith("_") and member not in vars(thing).get("_scalars", ()):
                 yield from described(f"{name}.{member}", value)
 
 

@@ -15,6 +15,7 @@ import numpy as np
 from sigflow._jit import Record, Vector, kernel
 from sigflow.linalg.maps import as_map
 from sigflow.linalg.norms import spectral_norm
+from sigflow.linalg.tiles import for_many_products
 from sigflow.problems.async_form import AsyncForm
 
 _MARGIN = 1.02  # the norm is estimated from below
@@ -37,7 +38,8 @@ class LinearizedLoop(Record):
     ahead: Vector
 
     def __init__(self, form: AsyncForm, weights: Vector, *, anchored: bool) -> None:
-        B, self.columns, self.anchored = as_map(form.B), form.shape[1], anchored
+        self.B = B = for_many_products(as_map(form.B))
+        self.columns, self.anchored = form.shape[1], anchored
         self.multiply, self.multiply_transposed = B.multiply, B.multiply_transposed
         scales = np.sqrt(np.concatenate([1 / weights[: self.columns], weights[self.columns :]]))
         norm = _MARGIN * spectral_norm(B, scales=scales, tol=3e-4) or 1.0

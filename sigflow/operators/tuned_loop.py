@@ -7,13 +7,16 @@ import numpy as np
 from sigflow._jit import Flags, Vector
 from sigflow.linalg.maps import as_map
 from sigflow.linalg.projectors import IterativeProjector, unfactored
+from sigflow.nonlinearities.linear import Box
 from sigflow.operators import finishing
 from sigflow.operators.anchored import AnchoredLoop
 from sigflow.operators.base import Estimate, Operator
+from sigflow.operators.drift import DriftWatch
 from sigflow.operators.impedances import Impedances
 from sigflow.operators.linearized import LinearizedLoop
 from sigflow.operators.restarts import RestartRule
 from sigflow.operators.retuning import Retuning
+from sigflow.operators.screening import ScreenedLoop
 from sigflow.operators.tuning import Tuning
 from sigflow.problems.async_form import AsyncForm
 from sigflow.problems.base import Assessment
@@ -42,19 +45,21 @@ class TunedLoop(Operator):
         self._restart(np.zeros(size), np.zeros(size))
         self._held: Estimate | None = Estimate(np.zeros(form.shape[1]), np.zeros(form.shape[0]))
 
-    def _make_loop(self) -> AnchoredLoop | LinearizedLoop:
+    def _make_loop(self) -> AnchoredLoop | LinearizedLoop | ScreenedLoop:
         form, anchored = self.form, self._tuning.anchor
         if isinstance(self.block, IterativeProjector):
             if form.is_stored:
                 self.impedances.level()
             if form.is_stored and form.quadratic is None:
-                return LinearizedLoop(form, self.impedances.weights, anchored=anchored)
+                screens = self._tuning.screening and isinstance(self._ports, Box)
+                kind = ScreenedLoop if screens else LinearizedLoop
+                return kind(form, self.impedances.weights, anchored=anchored)
             self.block.reduction = _REDUCTION
         return AnchoredLoop(self.block, sum(form.shape), anchored=anchored)
 
     def _reset(self) -> None:
         self._retuning = Retuning(self.impedances, quadratic=self.form.quadratic is not None)
-        self._restarts = RestartRule()
+        self._restarts, self._drift = RestartRule(), DriftWatch()
         self._steps = self._finished_at = 0
         self._stuck: Flags | None = None
 
@@ -69,7 +74,7 @@ class TunedLoop(Operator):
 
     @property
     def iteration_cost(self) -> float:
-        return self.block.solve_cost + 10 * len(self._loop.v) + 1
+        return self.block.solve_cost + 10 * sum(self.form.shape) + 1
 
     @property
     def work(self) -> float:
@@ -106,6 +111,8 @@ class TunedLoop(Operator):
     def iterations_to_check(self) -> int:
         if self.block.solve_cost < _COSTLY:
             return _CHECK_EVERY
+        if not isinstance(self._loop, AnchoredLoop):  # an iteration is far cheaper than a check
+            return min(max(2 * _FIRST_CHECK, self._steps // 5), 3 * _CHECK_EVERY)
         return min(max(_FIRST_CHECK, self._steps // 8), _CHECK_EVERY)
 
     def estimate(self) -> Estimate:
@@ -120,7 +127,8 @@ class TunedLoop(Operator):
         stiffness = self.impedances.weights / self.impedances.natural
         x = np.where(stiffness < 1, u, v)[:columns]
         y = -np.where(stiffness > 1, block_slopes, port_slopes)[columns:]
-        earlier = (self._previous, self._origin) if self.seeks_proofs else ()
+        is_worth_trying = self.seeks_proofs and (self.block.direct or self._drift.possible)
+        earlier = (self._previous, self._origin) if is_worth_trying else ()
         x_moves = [(u - primal)[:columns] for primal, _ in earlier]
         y_moves = [(dual - block_slopes)[columns:] for _, dual in earlier]
         self._held = Estimate(x, y, x_moves, y_moves)
@@ -147,10 +155,13 @@ class TunedLoop(Operator):
             return
         self._retuning.note_error(assessment.residuals.worst)
         primal, dual = self._previous = self._loop.block_side()
+        self._drift.note(self._steps, primal, dual, assessment.residuals.worst)
         if not self._restarts.is_due(self._loop.residual(), self._steps):
             return
         if self._tuning.impedances:
             moves = primal - self._origin[0], dual - self._origin[1]
+            if isinstance(self._loop, ScreenedLoop):
+                moves = self._loop.balancing_moves(*moves, assessment.residuals)
             self._retuning.follow(*moves, self._steps, self.block)
         self._restart(primal, dual)
         self._restarts.note_restart(self._loop.residual(), self._steps)

@@ -16,6 +16,7 @@ class Tuning:
         finishing: Once no port changes branch, resolve the affine loop with one solve.
         matching: If the loop is slow, soften each nonlinearity by a barrier and match each port's
             impedance to its slope. A pass through G is then an interior-point step.
+        screening: When G is matrix-free, leave out the ports that are far from moving.
         factor_limit: The most entries that G's factor may hold; beyond it G is matrix-free.
     """
 
@@ -23,6 +24,7 @@ class Tuning:
     impedances: bool = True
     finishing: bool = True
     matching: bool = True
+    screening: bool = True
     factor_limit: int = FACTOR_LIMIT
 
     def __post_init__(self) -> None:

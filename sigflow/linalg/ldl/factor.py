@@ -13,12 +13,9 @@ import numpy as np
 import scipy.sparse
 
 from sigflow._jit import Flags, Indices, Integers, Record, Vector, kernel
-from sigflow.linalg.ldl.ordering import TooMuchFill, minimum_degree
+from sigflow.linalg.ldl.analysis import analyse
 from sigflow.linalg.ldl.panels import Panels
-from sigflow.linalg.ldl.supernodes import find_supernodes
 from sigflow.linalg.maps import as_indices
-
-_OVERESTIMATE = 4  # how often, at most, leaves are assumed to join the same pair
 
 
 class SparseLDL(Record):
@@ -65,10 +62,7 @@ class SparseLDL(Record):
         is_leaf = np.zeros(len(signs), bool) if leaves is None else leaves
         starts, indices = as_indices(matrix.indptr), as_indices(matrix.indices)
         core = np.flatnonzero(~is_leaf)
-        graph = _core_graph(starts, indices, core, limit)
-        shape = find_supernodes(*graph, minimum_degree(graph[0], graph[1].copy(), limit))
-        if np.diff(shape.first) @ np.diff(shape.row_starts) > limit:
-            raise TooMuchFill
+        shape = analyse(starts, indices, is_leaf, limit)
         self.core, self.leaves = as_indices(core[shape.order]), as_indices(np.flatnonzero(is_leaf))
         self.panels = Panels(shape, np.asarray(signs, float)[self.core])
         self.leaf_reciprocals, self.work = np.empty(len(self.leaves)), np.empty(len(core))
@@ -191,49 +185,3 @@ class SparseLDL(Record):
             for entry in range(starts[leaf], starts[leaf + 1]):
                 total -= values[entry] * work[places[entry]]
             rhs[leaves[leaf]] = total * reciprocals[leaf]
-
-
-def _core_graph(
-    starts: Indices, indices: Indices, core: Integers, limit: float
-) -> tuple[Integers, Indices]:
-    """The pattern of the Schur complement, without its diagonal."""
-    label = np.full(len(starts) - 1, -1, np.int32)
-    label[core] = np.arange(len(core))
-    lengths = np.diff(starts).astype(float)
-    most = min(len(indices) + (lengths[label < 0] ** 2).sum(), len(core) ** 2)
-    if most > _OVERESTIMATE * 2 * limit and len(core) ** 2 > 2 * limit:
-        raise TooMuchFill
-    # Pages that are never written take no memory.
-    neighbours = np.empty(int(min(most, 2 * limit)) + len(core), np.uint32)
-    ends, seen = np.zeros(len(core) + 1, np.int64), np.full(len(core), -1, np.int32)
-    if not _join_neighbours(starts, label[indices], indices, core, seen, ends, neighbours):
-        raise TooMuchFill
-    return ends, neighbours[: ends[-1]]
-
-
-@kernel
-def _join_neighbours(
-    starts: Indices,
-    labels: Any,
-    indices: Indices,
-    core: Integers,
-    seen: Any,
-    ends: Integers,
-    neighbours: Indices,
-) -> bool:
-    """Join each node to its neighbours in the core and to its leaves'. False if out of room."""
-    end = 0
-    for node in range(len(core)):
-        if end + len(core) > len(neighbours):
-            return False
-        seen[node] = node
-        for entry in range(starts[core[node]], starts[core[node] + 1]):
-            first, stop = np.int64(entry), np.int64(entry) + 1
-            if labels[entry] < 0:
-                first, stop = np.int64(starts[indices[entry]]), np.int64(starts[indices[entry] + 1])
-            for other in labels[first:stop]:
-                if other >= 0 and seen[other] != node:
-                    seen[other], neighbours[end] = node, other
-                    end += 1
-        ends[node + 1] = end
-    return True

@@ -120,15 +120,19 @@ import sigflow as sf
 from tests.support.partitioned import in_blocks, tall_lp
 address, path, last = sys.argv[1:]
 method = sf.methods.Partitioned(checkpoint=path, checkpoint_seconds=0)
-die = lambda progress: progress.iterations == int(last) and os._exit(9)
+def die(progress):
+    if progress.iterations >= int(last):
+        print(progress.iterations, flush=True)
+        os._exit(9)
 result = sf.solve(in_blocks(tall_lp()[0], 2), method, cluster=address, callback=die)
 print(json.dumps([result.status, result.details["resumed_after"], result.x.tolist()]))
 """
     arguments = client.scheduler.address, tmp_path / "state.npz"
-    assert python(code, *arguments, 100).returncode == 9
-    status, resumed_after, x = json.loads(python(code, *arguments, -1).stdout)
+    killed = python(code, *arguments, 60)
+    assert killed.returncode == 9
+    status, resumed_after, x = json.loads(python(code, *arguments, 10**9).stdout)
     assert status == "optimal"
-    assert 80 <= resumed_after < 100
+    assert int(killed.stdout) - resumed_after in (10, 20)  # one check earlier
     assert x == pytest.approx(SOLUTION, abs=1e-4)
 
 
