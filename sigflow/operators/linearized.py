@@ -69,29 +69,37 @@ class LinearizedLoop(Record):
 
     @kernel
     def run(self, count: int) -> None:
-        n, state, signal, v, steps, move = (
-            self.columns,
-            self.state,
-            self.signal,
-            self.v,
-            self.steps,
-            self.move,
-        )
-        anchor = self.anchor if self.anchored else state
-        for _ in range(count):
-            self.multiply_transposed(state[n:], signal[:n])
-            for j in range(n):
-                signal[j] = state[j] + steps[j] * signal[j]
-            self.prox_inputs(signal[:n], steps[:n], v[:n])
-            for j in range(n):
-                move[j], self.ahead[j] = v[j] - state[j], 2 * v[j] - state[j]
-            self.multiply(self.ahead, signal[n:])
-            for i in range(n, len(state)):
-                signal[i] -= steps[i] * state[i]
-            self.prox_outputs(signal[n:], steps[n:], v[n:])
-            for i in range(n, len(state)):
-                move[i] = (v[i] - signal[i]) / steps[i] - state[i]
+        for left in range(count, 0, -1):
             pull = 1 / (self.age + 2) if self.anchored else 0.5
-            for i in range(len(state)):
-                state[i] = (1 - pull) * (state[i] + 2 * move[i]) + pull * anchor[i]
+            self._update_x(pull, left == 1)
+            self._update_y(pull, left == 1)
             self.age += 1
+
+    @kernel
+    def _update_x(self, pull: float, notes_move: bool) -> None:
+        n = self.columns
+        x, signal, v, steps = self.state[:n], self.signal[:n], self.v[:n], self.steps[:n]
+        anchor, ahead = self.anchor[:n] if self.anchored else x, self.ahead
+        self.multiply_transposed(self.state[n:], signal)
+        for j in range(n):
+            signal[j] = x[j] + steps[j] * signal[j]
+        self.prox_inputs(signal, steps, v)
+        for j in range(n if notes_move else 0):
+            self.move[j] = v[j] - x[j]
+        for j in range(n):
+            ahead[j] = 2 * v[j] - x[j]
+            x[j] = (1 - pull) * ahead[j] + pull * anchor[j]
+
+    @kernel
+    def _update_y(self, pull: float, notes_move: bool) -> None:
+        n = self.columns
+        y, signal, v, steps = self.state[n:], self.signal[n:], self.v[n:], self.steps[n:]
+        anchor = self.anchor[n:] if self.anchored else y
+        self.multiply(self.ahead, signal)
+        for i in range(len(y)):
+            signal[i] -= steps[i] * y[i]
+        self.prox_outputs(signal, steps, v)
+        for i in range(len(y) if notes_move else 0):
+            self.move[n + i] = (v[i] - signal[i]) / steps[i] - y[i]
+        for i in range(len(y)):
+            y[i] = (1 - pull) * (2 * (v[i] - signal[i]) / steps[i] - y[i]) + pull * anchor[i]

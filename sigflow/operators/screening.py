@@ -11,7 +11,7 @@ import numpy as np
 
 from sigflow._jit import Flags, Vector
 from sigflow.linalg.equilibration import unit_length_scales
-from sigflow.linalg.maps import as_stored
+from sigflow.linalg.maps import StoredMatrix, as_stored
 from sigflow.linalg.norms import largest, root_mean_square
 from sigflow.nonlinearities.linear import Box
 from sigflow.operators.linearized import LinearizedLoop
@@ -22,7 +22,9 @@ _SAFETY = 3.0  # a port rests if it is this many of its recent moves away from m
 _FIRST_STEPS = 80
 _TINY = 1e-100
 _WORTHWHILE = 0.9  # the share of the ports to which a screening must cut them
-_MOST_GAIN = 10.0  # in a port's scale, over its scale in the whole matrix
+_STALE = 1.3  # or else it waits until the iterations have grown by this factor
+_MOST_GAIN = 30.0  # in a port's scale, over its scale in the whole matrix
+_IDLE_LENGTH = 0.7  # of the line of a live port that is not moving yet; the others have length 1
 _URGENT = 0.5  # a resting port that would move this share of the largest move is woken at once
 
 
@@ -37,7 +39,7 @@ class ScreenedLoop:
         self._scales = np.sqrt(weights)
         self._scales[: self._columns] **= -1
         self._scales = unit_length_scales(as_stored(form.B), self._scales, np.inf)
-        self._whole_weights = self._weights_for(self._scales, self._columns)
+        self._whole_weights = _weights_for(self._scales, self._columns)
         self._whole = LinearizedLoop(form, self._whole_weights, anchored=anchored)
 
     @property
@@ -136,10 +138,13 @@ class ScreenedLoop:
         self._woken |= ~self._live & (margins < 0)
         live = self._woken | ~(margins > _SAFETY * moves)
         is_threatened = (~self._live & (margins < moves)).any()
-        if is_threatened or live.sum() < _WORTHWHILE * self._live.sum():
-            self._keep(live, values)
+        if is_threatened or live.sum() < _WORTHWHILE * self._live.sum() or self._is_stale():
+            self._keep(live, margins[live] > 0, values)
 
-    def _keep(self, live: Flags, values: Vector) -> None:
+    def _is_stale(self) -> bool:
+        return self._loop is not self._whole and self._steps >= _STALE * self._screened_at
+
+    def _keep(self, live: Flags, idle: Flags, values: Vector) -> None:
         """Make the loop of the live ports, in which the others are part of the bounds and costs."""
         box, B, n = self._box, self._whole.B, self._columns
         whole: Any = self._form.B
@@ -151,12 +156,20 @@ class ScreenedLoop:
         rows = box.lower[n:] - held, box.upper[n:] - held, box.cost[n:]
         z = Box.trusting(*(each[live[n:]] for each in rows))
         form = AsyncForm.trusting(part, {"x": (part.shape[1], x)}, {"z": (part.shape[0], z)})
-        scales = unit_length_scales(as_stored(part), self._scales[live], _MOST_GAIN)
-        self._live, self._live_weights = live, self._weights_for(scales, part.shape[1])
+        scales = _scales_for_moving_ports(as_stored(part), self._scales[live], idle)
+        self._screened_at = self._steps
+        self._live, self._live_weights = live, _weights_for(scales, part.shape[1])
         self._held = np.append(0 * priced, held)[live], np.append(priced, 0 * held)[live]
         self._loop = LinearizedLoop(form, self._live_weights, anchored=self._anchored)
         self._loop.connect(form)
 
-    @staticmethod
-    def _weights_for(scales: Vector, columns: int) -> Vector:
-        return np.append(scales[:columns] ** -2, scales[columns:] ** 2)
+
+def _scales_for_moving_ports(B: StoredMatrix, first: Vector, idle: Flags) -> Vector:
+    """Equilibrate the moving ports among themselves, and then fit the idle ones in."""
+    scales = np.where(idle, first, unit_length_scales(B, np.where(idle, 0.0, first), _MOST_GAIN))
+    lengths = np.sqrt(B.scaled_norms(scales, squares=True))
+    return np.where(idle, first * _IDLE_LENGTH / np.maximum(lengths, _IDLE_LENGTH / 1.5), scales)
+
+
+def _weights_for(scales: Vector, columns: int) -> Vector:
+    return np.append(1 / scales[:columns] ** 2, scales[columns:] ** 2)
