@@ -44,6 +44,10 @@ class _BlasLimits:
             self._caps.remove(cap)
             self._apply()
 
+    def lowest(self) -> int:
+        with self._lock:
+            return min(self._caps, default=1)
+
     def renew_lock(self) -> None:
         self._lock = threading.Lock()
 
@@ -55,6 +59,11 @@ class _BlasLimits:
 _limits = _BlasLimits()
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_limits.renew_lock)
+
+
+def thread_cap() -> int:
+    """How many threads the solves that are under way allow."""
+    return _limits.lowest()
 
 
 @contextlib.contextmanager

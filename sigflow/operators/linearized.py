@@ -8,28 +8,40 @@ loop is then the primal-dual hybrid gradient method (O'Connor and Vandenberghe, 
 and the state (x, y) is reflected through (x⁺, y⁺) and anchored, as d is in `AnchoredLoop`.
 """
 
+import contextlib
+import functools
+import itertools
 from collections.abc import Callable
+from types import MethodType
+from typing import Any
 
 import numpy as np
 
 from sigflow._jit import Record, Vector, kernel
+from sigflow.linalg.crew import Crew
 from sigflow.linalg.maps import as_map
 from sigflow.linalg.norms import spectral_norm
-from sigflow.linalg.tiles import for_many_products
+from sigflow.linalg.threads import thread_cap
+from sigflow.linalg.tiles import BandedMap, banded
 from sigflow.problems.async_form import AsyncForm
 
 _MARGIN = 1.02  # the norm is estimated from below
+_LEAST_BANDS = 6  # for each thread, or waking it costs more than it saves
 
 
 class LinearizedLoop(Record):
-    prox_inputs: Callable[[Vector, Vector, Vector], None]
-    prox_outputs: Callable[[Vector, Vector, Vector], None]
-    multiply: Callable[[Vector, Vector], None]
-    multiply_transposed: Callable[[Vector, Vector], None]
+    # Each of these four works on the band of one side that starts at its first argument.
+    prox_inputs: Callable[[int, Vector, Vector, Vector], None]
+    prox_outputs: Callable[[int, Vector, Vector, Vector], None]
+    multiply: Callable[[int, Vector, Vector], None]
+    multiply_transposed: Callable[[int, Vector, Vector], None]
+    band: int
     steps: Vector
     columns: int
     anchored: bool
     age: int
+    pull: float
+    is_last: bool
     anchor: Vector
     state: Vector  # x, then y
     signal: Vector  # what enters each nonlinearity
@@ -38,9 +50,8 @@ class LinearizedLoop(Record):
     ahead: Vector
 
     def __init__(self, form: AsyncForm, weights: Vector, *, anchored: bool) -> None:
-        self.B = B = for_many_products(as_map(form.B))
+        self.B = B = banded(as_map(form.B))
         self.columns, self.anchored = form.shape[1], anchored
-        self.multiply, self.multiply_transposed = B.multiply, B.multiply_transposed
         scales = np.sqrt(np.concatenate([1 / weights[: self.columns], weights[self.columns :]]))
         norm = _MARGIN * spectral_norm(B, scales=scales, tol=3e-4) or 1.0
         self._shortening = np.repeat([1 / norm, norm], [B.columns, B.rows])
@@ -48,7 +59,14 @@ class LinearizedLoop(Record):
         self.steps, self.ahead = np.ones(len(weights)), np.empty(self.columns)
 
     def connect(self, form: AsyncForm) -> None:
-        self.prox_inputs, self.prox_outputs = (side.prox for side in form.sides())
+        is_separable = form.ports().separable
+        bands = self.B if is_separable else BandedMap(self.B)
+        self.multiply, self.multiply_transposed = (
+            bands.multiply_band,
+            bands.multiply_band_transposed,
+        )
+        prox, self.band = _prox_of_band if is_separable else _prox_of_all, bands.band
+        self.prox_inputs, self.prox_outputs = (MethodType(prox, side) for side in form.sides())
 
     def restart(self, primal: Vector, dual: Vector, impedances: Vector) -> None:
         self.steps, self.age = self._shortening / impedances, 0
@@ -67,39 +85,71 @@ class LinearizedLoop(Record):
             np.sqrt(of_x @ (1 / self.steps[: self.columns]) + of_y @ self.steps[self.columns :])
         )
 
-    @kernel
     def run(self, count: int) -> None:
-        for left in range(count, 0, -1):
-            pull = 1 / (self.age + 2) if self.anchored else 0.5
-            self._update_x(pull, left == 1)
-            self._update_y(pull, left == 1)
-            self.age += 1
+        """Threads share the bands of each side, which changes no bit of the result."""
+        band, sizes = self.band, self.B.shape[::-1]
+        workers = max(1, min(thread_cap(), sum(sizes) // (_LEAST_BANDS * band)))
+        cuts = [
+            [min(-(-size // band) * k // workers * band, size) for k in range(workers + 1)]
+            for size in sizes
+        ]
+        sides = [
+            [functools.partial(update, *share) for share in itertools.pairwise(each)]
+            for update, each in zip((self._update_x, self._update_y), cuts, strict=True)
+        ]
+        with contextlib.closing(Crew()) as crew:
+            for left in range(count, 0, -1):
+                self.pull, self.is_last = 1 / (self.age + 2) if self.anchored else 0.5, left == 1
+                for jobs in sides:
+                    crew.run(jobs, halt=lambda: None)
+                self.age += 1
 
     @kernel
-    def _update_x(self, pull: float, notes_move: bool) -> None:
-        n = self.columns
-        x, signal, v, steps = self.state[:n], self.signal[:n], self.v[:n], self.steps[:n]
-        anchor, ahead = self.anchor[:n] if self.anchored else x, self.ahead
-        self.multiply_transposed(self.state[n:], signal)
-        for j in range(n):
-            signal[j] = x[j] + steps[j] * signal[j]
-        self.prox_inputs(signal, steps, v)
-        for j in range(n if notes_move else 0):
-            self.move[j] = v[j] - x[j]
-        for j in range(n):
-            ahead[j] = 2 * v[j] - x[j]
-            x[j] = (1 - pull) * ahead[j] + pull * anchor[j]
+    def _update_x(self, first: int, last: int) -> None:
+        pull, y = self.pull, self.state[self.columns :]
+        for start in range(first, last, self.band):
+            stop = min(start + self.band, last)
+            x, steps, ahead = self.state[start:stop], self.steps[start:stop], self.ahead[start:stop]
+            anchor = self.anchor[start:stop] if self.anchored else x
+            signal, v, move = self._scratch(first, start, stop)
+            self.multiply_transposed(start, y, signal)
+            for j in range(len(x)):
+                signal[j] = x[j] + steps[j] * signal[j]
+            self.prox_inputs(start, signal, steps, v)
+            for j in range(len(x)):
+                move[j], ahead[j] = v[j] - x[j], 2 * v[j] - x[j]
+                x[j] = (1 - pull) * ahead[j] + pull * anchor[j]
 
     @kernel
-    def _update_y(self, pull: float, notes_move: bool) -> None:
-        n = self.columns
-        y, signal, v, steps = self.state[n:], self.signal[n:], self.v[n:], self.steps[n:]
-        anchor = self.anchor[n:] if self.anchored else y
-        self.multiply(self.ahead, signal)
-        for i in range(len(y)):
-            signal[i] -= steps[i] * y[i]
-        self.prox_outputs(signal, steps, v)
-        for i in range(len(y) if notes_move else 0):
-            self.move[n + i] = (v[i] - signal[i]) / steps[i] - y[i]
-        for i in range(len(y)):
-            y[i] = (1 - pull) * (2 * (v[i] - signal[i]) / steps[i] - y[i]) + pull * anchor[i]
+    def _update_y(self, first: int, last: int) -> None:
+        pull, n = self.pull, self.columns
+        for start in range(n + first, n + last, self.band):
+            stop = min(start + self.band, n + last)
+            y, steps = self.state[start:stop], self.steps[start:stop]
+            anchor = self.anchor[start:stop] if self.anchored else y
+            signal, v, move = self._scratch(n + first, start, stop)
+            self.multiply(start - n, self.ahead, signal)
+            for i in range(len(y)):
+                signal[i] -= steps[i] * y[i]
+            self.prox_outputs(start - n, signal, steps, v)
+            for i in range(len(y)):
+                move[i] = (v[i] - signal[i]) / steps[i] - y[i]
+                y[i] = (1 - pull) * (y[i] + 2 * move[i]) + pull * anchor[i]
+
+    @kernel
+    def _scratch(self, first: int, start: int, stop: int) -> tuple[Vector, Vector, Vector]:
+        """Only the last iteration is read. The others reuse one band, which stays in the cache."""
+        if not self.is_last:
+            start, stop = first, first + stop - start
+        return self.signal[start:stop], self.v[start:stop], self.move[start:stop]
+
+
+@kernel
+def _prox_of_band(function: Any, start: int, point: Vector, step: Vector, out: Vector) -> None:
+    for i in range(len(point)):
+        out[i] = function.prox_at(start + i, point[i], step[i])
+
+
+@kernel
+def _prox_of_all(function: Any, start: int, point: Vector, step: Vector, out: Vector) -> None:
+    function.prox(point, step, out)

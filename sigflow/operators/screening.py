@@ -34,6 +34,8 @@ class ScreenedLoop:
     A port that had to be woken never rests again, so the screening changes finitely often.
     """
 
+    _sides: tuple[Vector, Vector] | None  # the ports' values and slopes, once asked for
+
     def __init__(self, form: AsyncForm, weights: Vector, *, anchored: bool) -> None:
         self._columns, self._anchored, self._weights = form.shape[1], anchored, weights
         self._scales = np.sqrt(weights)
@@ -110,8 +112,9 @@ class ScreenedLoop:
 
     def _units(self) -> Vector:
         """What puts a column's slope and a row's value on one scale."""
-        n = self._columns
-        return self._scales * np.repeat([1 / self._balance, 1.0], [n, len(self._scales) - n])
+        units = self._scales.copy()
+        units[: self._columns] /= self._balance
+        return units
 
     def _largest_misfit(self) -> float:
         loop = self._loop

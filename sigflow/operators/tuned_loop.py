@@ -136,7 +136,9 @@ class TunedLoop(Operator):
 
     def _finish(self, values: Vector, slopes: Vector) -> Estimate | None:
         """The affine loop's answer, if the branches have settled and a try is worth its cost."""
-        if not (self._tuning.finishing and self.block.direct and finishing.can_finish(self.form)):
+        if not (isinstance(self._loop, AnchoredLoop) and self.block.direct):
+            return None
+        if not (self._tuning.finishing and finishing.can_finish(self.form)):
             return None
         before, self._stuck = (
             self._stuck,

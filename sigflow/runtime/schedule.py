@@ -10,12 +10,12 @@ import numpy as np
 from sigflow._inputs import InputError
 from sigflow._jit import Integers, Vector
 from sigflow._jit.generator import Generator
+from sigflow.linalg.crew import Crew
 from sigflow.operators.coordinates import CoordinateOperator, Plan
 from sigflow.operators.shared import CachedProduct, SharedVector
 from sigflow.problems.base import Assessment
 from sigflow.runtime import workers as loops
 from sigflow.runtime.base import Runtime
-from sigflow.runtime.crew import Crew
 from sigflow.runtime.options import Schedule
 from sigflow.runtime.relaxation import AdaptiveRelaxation, Delays, Relaxation, SafeRelaxation
 

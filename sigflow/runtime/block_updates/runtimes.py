@@ -5,13 +5,13 @@ from functools import partial
 from typing import Any
 
 from sigflow._jit.generator import Generator
+from sigflow.linalg.crew import Crew
 from sigflow.operators.block_updates.operator import BlockUpdates
 from sigflow.problems.base import Assessment
 from sigflow.runtime.base import Runtime
 from sigflow.runtime.block_updates.delayed import DelayLine
 from sigflow.runtime.block_updates.master import Mailboxes
 from sigflow.runtime.block_updates.rounds import Rounds
-from sigflow.runtime.crew import Crew
 
 _PATIENCE = 10  # checks without progress, or half of all checks if that is more
 
