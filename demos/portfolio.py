@@ -35,7 +35,7 @@ def main(demo: Demo) -> None:
     left.plot(100 * frontier, 100 * targets, label="efficient frontier")
     left.plot(100 * risks, 100 * returns, ".", color="C1", label="single assets")
     left.set(xlabel="risk (standard deviation, %)", ylabel="expected return (%)")
-    left.legend(loc="upper left")
+    left.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
     shares = np.transpose(holdings)[np.argsort(returns)]
     colours = plt.colormaps["viridis"](np.linspace(0, 1, assets))
     right.stackplot(100 * targets, shares, colors=colours, edgecolor="white", linewidth=0.4)

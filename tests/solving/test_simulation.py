@@ -1,6 +1,7 @@
 """`simulate`: filters, firing, threads, probes, faults, and the published experiments."""
 
 import _thread
+import pickle
 import threading
 import tracemalloc
 
@@ -217,3 +218,13 @@ def test_the_chebyshev_centre_converges_to_that_of_highs():
     assert (np.diff(late) > 0).all()
     # Polytopes differ: at p = 0.2, six draws gave from −3.7 to −6.0, and a seventh −7.3.
     assert_allclose(late, [-7.3, -3.6, -3.1], atol=2)
+
+
+def test_a_trace_can_be_pickled_whatever_becomes_of_its_graph():
+    graph = sf.synthesize(sf.models.basis_pursuit([[1, 2, 0], [0, 2, 1]], [2, 2]), p=0.4)
+    signal = next(iter(graph.check()))
+    trace = sf.simulate(graph.probe("error", distance_to=0.0), iterations=5, trials=2)
+    graph.add("loose", sf.blocks.Delay())
+    copy = pickle.loads(pickle.dumps(trace))
+    np.testing.assert_array_equal(copy["error"].values, trace["error"].values)
+    np.testing.assert_allclose(copy.signal(signal), trace.signal(signal), atol=1e-12)

@@ -55,6 +55,7 @@ class Circuit:
     """
 
     def __init__(self, wiring: Wiring, iterations: int) -> None:
+        self._source = wiring.copy()
         flat = flatten(wiring)
         checks.check(flat)
         self.dense_limit, self._iterations = wiring.dense_limit, iterations
@@ -70,6 +71,9 @@ class Circuit:
         self.p = _mean_rate(np.concatenate([np.zeros(0), *rates]))
         if iterations > _MOST_TICKS * self.p:
             raise InputError(f"p = {self.p:g} makes too many ticks for iterations={iterations:,}")
+
+    def __reduce__(self) -> tuple[type["Circuit"], tuple[Wiring, int]]:
+        return Circuit, (self._source, self._iterations)  # its operations are closures
 
     def _emit_blocks(self) -> list[Held]:
         wiring, nets = self._wiring, self._nets

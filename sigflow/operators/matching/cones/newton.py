@@ -11,6 +11,7 @@ import numpy as np
 
 from sigflow._jit import Vector
 from sigflow.linalg.maps import SparseMatrix
+from sigflow.linalg.norms import largest
 from sigflow.operators.matching.cones.complementarity import Complementarity
 from sigflow.operators.matching.cones.equations import MatchedBlock
 from sigflow.operators.matching.cones.linearization import Goal, Linearization, Step
@@ -19,6 +20,7 @@ _SHIFT, _PIVOTED_SHIFT = 1e-8, 1e-11
 _LEAST_SHIFT, _MOST_SHIFT, _SHIFT_FACTOR = 1e-16, 1e-4, 30.0
 _ACCURACY = 1e-3  # of the linear equations, relative to the residual that the path has at μ
 _TOLERATED = 10.0  # an error this many times that is still not worth another factorisation
+_LEAP = 100.0  # a step this many times the point's size counts as one such error
 _PATIENCE, _PROGRESS = 15, 0.9  # so many steps must bring the error down to this share
 _CORRECTORS = 4
 _COLDNESS = 0.01  # the centre's share in a warm start
@@ -111,7 +113,9 @@ class CentralPath:
         refined, rest, error = newton.refined(step, allowed)
         reach = reach if refined is step else self._reach_of(refined)
         is_sound = np.isfinite(error + reach + rest.sum())
-        return _Proposal(remedy, refined, rest, reach, error / allowed if is_sound else np.inf)
+        # Rounding can send the multipliers of dependent rows far, along moves that no row sees.
+        fault = max(error / allowed, largest(rest) / (_LEAP * (largest(self.u) + self.tau)))
+        return _Proposal(remedy, refined, rest, reach, fault if is_sound else np.inf)
 
     def _corrected(self, step: Step, centring: float) -> Goal:
         """The goal of a centred point, allowing for the second-order terms of an earlier step."""
