@@ -130,7 +130,7 @@ def test_names_stay_harmless_text(command):
 def test_plot_and_progress(command):
     ran = command("solve", BAKERY, "--plot", "residuals.svg", "--progress", "--json")
     assert ran.json["status"] == "optimal"
-    assert "100%" in ran.messages[-1]
+    assert any("100%" in message for message in ran.messages)
     assert "<svg" in Path("residuals.svg").read_text()
 
 

@@ -271,7 +271,7 @@ def test_paths_that_are_no_file(tmp_path):
 
 def test_a_long_file_written_by_highs(tmp_path):
     random = np.random.default_rng(0)
-    A = scipy.sparse.random_array((2000, 4000), density=0.005, format="csc", rng=random)
+    A = scipy.sparse.random_array((2000, 4000), density=0.005, format="csc", random_state=random)
     lp = highspy.HighsLp()
     lp.num_row_, lp.num_col_ = A.shape
     lp.col_cost_, lp.offset_, lp.sense_ = random.normal(size=4000), 2.0, highspy.ObjSense.kMaximize

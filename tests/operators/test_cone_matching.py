@@ -34,7 +34,7 @@ def planted_program(cones, row_cones, density, quadratic=False):
         return inside, inside - np.concatenate(points)
 
     (x, s), (w, y) = pair(cones), pair(row_cones)
-    A = scipy.sparse.random_array((len(y), len(x)), density=density, rng=rng)
+    A = scipy.sparse.random_array((len(y), len(x)), density=density, random_state=rng)
     P = np.diag(rng.random(len(x))) * quadratic
     c = A.T @ y + s - P @ x
     problem = sf.ConeProgram(

@@ -110,9 +110,9 @@ def highs(lp):
     """The optimal value, by the HiGHS inside SciPy."""
     if not len(lp.c):
         return lp.offset
-    rows = (
-        [scipy.optimize.LinearConstraint(lp.A, lp.row_lower, lp.row_upper)] if lp.shape[0] else []
-    )
+    A = scipy.sparse.csc_matrix(lp.A)
+    A.indices, A.indptr = A.indices.astype(np.int32), A.indptr.astype(np.int32)  # for SciPy 1.14
+    rows = [scipy.optimize.LinearConstraint(A, lp.row_lower, lp.row_upper)] if lp.shape[0] else []
     bounds = scipy.optimize.Bounds(lp.lower, lp.upper)
     answer = scipy.optimize.milp(lp.sense * lp.c, constraints=rows, bounds=bounds)
     assert answer.status == 0, answer.message
