@@ -8,6 +8,7 @@ from benchmarks.harness.comparison import Comparison, compare
 from benchmarks.harness.copies import COPIES
 from benchmarks.harness.rule import Settings, public_cases
 from benchmarks.harness.solvers import SOLVERS, sigflow
+from sigflow.solving.methods import TunedGraph
 
 
 def collection_parser(description: str | None, solvers: Sequence[str]) -> argparse.ArgumentParser:
@@ -17,6 +18,7 @@ def collection_parser(description: str | None, solvers: Sequence[str]) -> argpar
     add("--solvers", nargs="+", type=str.lower, choices=SOLVERS, default=solvers)
     add("--problems", nargs="+", default=(), metavar="NAME", help="only these, such as afiro")
     add("--method", default="auto", help="sigflow's method")
+    add("--loop-alone", action="store_true", help="add the tuned graph without matching")
     add("--threads", type=int, default=1)
     add("--time-limit", type=float, default=10.0, metavar="SECONDS")
     add("--copy", choices=COPIES, help="solve altered copies of the problems")
@@ -37,6 +39,8 @@ def run_collection(
         cases = (case._replace(problem=alter(case.problem, arguments.seed)) for case in cases)
     ours = sigflow(method=arguments.method)
     solvers = [ours if name == "sigflow" else name for name in arguments.solvers]
+    if arguments.loop_alone:
+        solvers.append(sigflow("sigflow, loop alone", method=TunedGraph(matching=False)))
     settings = settings._replace(seconds=arguments.time_limit, threads=arguments.threads)
     comparison = compare(cases, solvers, settings)
     if not comparison.cases:
