@@ -146,6 +146,7 @@ class LinearizedLoop(Record):
 
 @kernel
 def _prox_of_band(function: Any, start: int, point: Vector, step: Vector, out: Vector) -> None:
+    start = max(start, 0)  # so that no index is tested for a sign, and the loop vectorises
     for i in range(len(point)):
         out[i] = function.prox_at(start + i, point[i], step[i])
 

@@ -31,7 +31,7 @@ _URGENT = 0.5  # a resting port that would move this share of the largest move i
 class ScreenedLoop:
     """A `LinearizedLoop` for `Box` ports, which are screened at each restart.
 
-    A port that had to be woken never rests again, so the screening changes finitely often.
+    A port that had to be woken never rests again, so it cannot mislead the loop twice.
     """
 
     _sides: tuple[Vector, Vector] | None  # the ports' values and slopes, once asked for
