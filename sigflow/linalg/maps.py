@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse
 
 from sigflow._inputs import AnyMatrix, InputError
-from sigflow._jit import Indices, Matrix, Record, Vector, kernel
+from sigflow._jit import Indices, Integers, Matrix, Record, Vector, kernel
 from sigflow._jit.foreign import fortran
 
 _dgemv = fortran("blas", "dgemv")
@@ -51,6 +51,11 @@ class StoredMatrix(LinearMap):
     def transposed(self) -> "StoredMatrix":
         """A copy of the transpose."""
         return as_stored(self.array.T)
+
+    def some_columns(self, columns: Integers) -> AnyMatrix:
+        """A copy of these columns. `take` goes row by row, which is far faster than indexing."""
+        array: Any = self.array
+        return array.take(columns, axis=1) if isinstance(array, np.ndarray) else array[:, columns]
 
     @abstractmethod
     def dot_row(self, row: int, x: Vector) -> float:
