@@ -7,6 +7,7 @@ from benchmarks import generators
 from sigflow.linalg.maps import as_stored
 from sigflow.linalg.tiles import TiledMatrix, banded
 from sigflow.nonlinearities import Abs, Box, Fixed, L2Norm
+from sigflow.operators import scattering
 from tests.support.audit import faults
 
 
@@ -77,3 +78,19 @@ def test_other_ports_span_several_bands(function):
     result = matrix_free(form, tol=1e-4)
     assert result.status == "optimal"
     assert result.objective == pytest.approx(sf.solve(form).objective, rel=1e-3)
+
+
+def test_a_costly_factor_is_made_only_if_the_loop_does_not_finish(monkeypatch):
+    lp, optimum = generators.sparse_lp(100_000)
+    solver = sf.Solver(lp, tol=1e-4)
+    assert solver.solve().objective == pytest.approx(optimum, rel=1e-3)
+    solver.update(c=2 * lp.c)
+    result = solver.solve()
+    assert result.objective == pytest.approx(2 * optimum, rel=1e-3)
+    assert (result.status, result.details["factorizations"]) == ("optimal", 0)
+
+    monkeypatch.setattr(scattering, "_LEAST_SCOUTING", 1)
+    lp, optimum = generators.sparse_lp(10_000)
+    result = sf.solve(lp, tol=1e-9)
+    assert result.objective == pytest.approx(optimum, rel=1e-7)
+    assert result.iterations > result.details["matching_steps"] > 0
