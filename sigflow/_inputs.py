@@ -24,7 +24,8 @@ class InputError(ValueError):
 
 
 def _as_real_array(name: str, value: Any) -> Array:
-    if hasattr(value, "toarray"):
+    is_sparse: bool = scipy.sparse.issparse(value)  # kept apart, as the stubs' type lacks toarray
+    if is_sparse:
         value = value.toarray()
     try:
         given = np.ma.filled(value.astype(float), np.nan) if np.ma.is_masked(value) else value

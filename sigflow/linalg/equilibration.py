@@ -51,7 +51,7 @@ def _undoing_scales(A: StoredMatrix) -> Vector:
     if isinstance(A, SparseMatrix):
         values = A.values
     elif isinstance(A, DenseMatrix) and A.entries.size <= _LARGEST_DENSE:
-        values = np.asarray(A.array).ravel()
+        values = A.entries.ravel()
     else:
         return scales
     logs = np.log(np.abs(values[values != 0]))

@@ -52,9 +52,10 @@ class StoredMatrix(LinearMap):
         """A copy of the transpose."""
         return as_stored(self.array.T)
 
-    def some_columns(self, columns: Integers) -> AnyMatrix:
-        """A copy of these columns. `take` goes row by row, which is far faster than indexing."""
-        array: Any = self.array
+    def part(self, rows: Integers | None, columns: Integers) -> AnyMatrix:
+        """A copy of these columns of these rows, or of all rows."""
+        array: Any = self.array if rows is None else self.array[rows]
+        # `take` goes row by row, which is far faster than indexing.
         return array.take(columns, axis=1) if isinstance(array, np.ndarray) else array[:, columns]
 
     @abstractmethod

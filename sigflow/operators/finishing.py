@@ -43,7 +43,7 @@ def resolve(
     sliding, rows = np.flatnonzero(~stuck[:columns]), np.flatnonzero(stuck[columns:])
     P = None if form.quadratic is None else form.quadratic[sliding][:, sliding]
     weights = np.concatenate([impedances[sliding] / _RANGE, impedances[columns + rows] * _RANGE])
-    block = projector(B.some_columns(sliding)[rows], P, weights, limit)
+    block = projector(B.part(rows, sliding), P, weights, limit)
     if not block.direct:
         return None
     x, y = values[:columns].copy(), -slopes[columns:]

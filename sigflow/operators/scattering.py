@@ -98,7 +98,7 @@ class ScatteringLoop(Operator):
         if self._best is None or assessment.residuals.worst < self._best.residuals.worst:
             self._best = assessment
         if self._scout is not None:
-            if self._scout.steps < self._scouting:
+            if self._scout.iterations < self._scouting:
                 self._scout.adapt(assessment)
                 return
             self._scout = None

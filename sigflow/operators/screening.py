@@ -5,8 +5,6 @@ Leaving such ports out makes an iteration cheaper. It also lets the rest be equi
 themselves, which speeds up the rows and columns whose large entries have all gone.
 """
 
-from typing import Any
-
 import numpy as np
 
 from sigflow._jit import Flags, Vector
@@ -150,8 +148,7 @@ class ScreenedLoop:
     def _keep(self, live: Flags, idle: Flags, values: Vector) -> None:
         """Make the loop of the live ports, in which the others are part of the bounds and costs."""
         box, B, n = self._box, self._whole.B, self._columns
-        whole: Any = self._form.B
-        part = whole[np.flatnonzero(live[n:])][:, np.flatnonzero(live[:n])]
+        part = as_stored(self._form.B).part(np.flatnonzero(live[n:]), np.flatnonzero(live[:n]))
         held = B.times(np.where(live[:n], 0.0, values[:n]))
         priced = B.transposed_times(np.where(live[n:], 0.0, box.cost[n:]))
         cost = box.cost[:n] + priced

@@ -32,7 +32,7 @@ class TunedLoop(Operator):
 
     Attributes:
         seeks_proofs: Whether estimates offer the drift as a ray or a proof of infeasibility.
-        steps: The iterations since the last start.
+        iterations: How many have run since the last start.
     """
 
     def __init__(self, form: AsyncForm, tuning: Tuning) -> None:
@@ -61,7 +61,7 @@ class TunedLoop(Operator):
     def _reset(self) -> None:
         self._retuning = Retuning(self.impedances, quadratic=self.form.quadratic is not None)
         self._restarts, self._drift = RestartRule(), DriftWatch()
-        self.steps = self._finished_at = 0
+        self.iterations = self._finished_at = 0
         self._stuck: Flags | None = None
 
     def take(self, form: AsyncForm) -> bool:
@@ -80,7 +80,7 @@ class TunedLoop(Operator):
     @property
     def work(self) -> float:
         """The operations spent on iterating since the last start."""
-        return self.steps * self.iteration_cost
+        return self.iterations * self.iteration_cost
 
     def block_weights(self) -> Vector:
         return self._retuning.block_weights()
@@ -106,15 +106,15 @@ class TunedLoop(Operator):
         if self._loop.age == 0 and self.needs_factor():
             self.block.set_weights(self.block_weights())
         self._loop.run(count)
-        self.steps += count
+        self.iterations += count
         self._held = None
 
     def iterations_to_check(self) -> int:
         if self.block.solve_cost < _COSTLY:
             return _CHECK_EVERY
         if not isinstance(self._loop, AnchoredLoop):  # an iteration is far cheaper than a check
-            return min(max(2 * _FIRST_CHECK, self.steps // 5), 3 * _CHECK_EVERY)
-        return min(max(_FIRST_CHECK, self.steps // 8), _CHECK_EVERY)
+            return min(max(2 * _FIRST_CHECK, self.iterations // 5), 3 * _CHECK_EVERY)
+        return min(max(_FIRST_CHECK, self.iterations // 8), _CHECK_EVERY)
 
     def estimate(self) -> Estimate:
         if self._held is not None:
@@ -145,10 +145,14 @@ class TunedLoop(Operator):
             self._stuck,
             finishing.stuck_ports(self._ports, values, slopes, self._loop.steps),
         )
-        waited = self.steps - self._finished_at
-        if before is None or waited < self.steps / 3 or not np.array_equal(before, self._stuck):
+        waited = self.iterations - self._finished_at
+        if (
+            before is None
+            or waited < self.iterations / 3
+            or not np.array_equal(before, self._stuck)
+        ):
             return None
-        self._finished_at = self.steps
+        self._finished_at = self.iterations
         impedances = self.impedances.balance * self.impedances.natural
         limit = self._tuning.factor_limit
         return finishing.resolve(self.form, self._stuck, values, slopes, impedances, limit)
@@ -158,16 +162,17 @@ class TunedLoop(Operator):
             return
         self._retuning.note_error(assessment.residuals.worst)
         primal, dual = self._previous = self._loop.block_side()
-        self._drift.note(self.steps, primal, dual, assessment.residuals.worst)
-        if not self._restarts.is_due(self._loop.residual(), self.steps):
+        if not self.block.direct:
+            self._drift.note(self.iterations, primal, dual, assessment.residuals.worst)
+        if not self._restarts.is_due(self._loop.residual(), self.iterations):
             return
         if self._tuning.impedances:
             moves = primal - self._origin[0], dual - self._origin[1]
             if isinstance(self._loop, ScreenedLoop):
                 moves = self._loop.balancing_moves(*moves, assessment.residuals)
-            self._retuning.follow(*moves, self.steps, self.block)
+            self._retuning.follow(*moves, self.iterations, self.block)
         self._restart(primal, dual)
-        self._restarts.note_restart(self._loop.residual(), self.steps)
+        self._restarts.note_restart(self._loop.residual(), self.iterations)
 
     def details(self) -> dict[str, Any]:
         return {

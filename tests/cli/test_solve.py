@@ -127,10 +127,11 @@ def test_names_stay_harmless_text(command):
     assert (summary + as_json.output + refusal).replace("\n", "").isprintable()
 
 
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")  # as for a user; old matplotlib has some
 def test_plot_and_progress(command):
     ran = command("solve", BAKERY, "--plot", "residuals.svg", "--progress", "--json")
     assert ran.json["status"] == "optimal"
-    assert any("100%" in message for message in ran.messages)
+    assert "100%" in ran.messages[-1]
     assert "<svg" in Path("residuals.svg").read_text()
 
 

@@ -54,7 +54,7 @@ class BranchMatching(Matching):
     def _respond(self) -> None:
         self._x = self._prox(self._slopes)
         self._sliding = np.flatnonzero((self._x != 0) | (self._function.weight == 0))
-        self._part = self._B.some_columns(self._sliding)
+        self._part = self._B.part(None, self._sliding)
         self._miss = self._b - self._part @ self._x[self._sliding]
 
     def step(self) -> None:

@@ -148,7 +148,7 @@ def test_a_fault_on_a_worker_is_raised_in_the_caller(client, tmp_path):
 def test_the_workers_are_left_empty(client):
     A, b, _ = composites.samples()
     assert sf.solve(sf.models.lasso(A, b, 1.0), cluster=client).status == "optimal"
-    deadline = time.monotonic() + 30
+    deadline = time.monotonic() + 10
     while any(client.run(lambda dask_worker: len(dask_worker.state.actors)).values()):
         assert time.monotonic() < deadline
         gc.collect()  # a solve that failed is held by its traceback until its last reply is in
