@@ -10,7 +10,7 @@ import numpy as np
 
 from sigflow._inputs import InputError
 from sigflow._output import PathLike, replacing
-from sigflow.operators.consensus import ConsensusLoop, Snapshot
+from sigflow.operators.consensus.loop import ConsensusLoop, Snapshot
 
 _FORMAT, _VERSION = "sigflow checkpoint", 1
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sigflow._jit import Vector
-from sigflow.operators.consensus import ConsensusLoop
+from sigflow.operators.consensus.loop import ConsensusLoop
 from sigflow.problems.base import Assessment
 from sigflow.runtime.base import Runtime
 from sigflow.runtime.cluster.checkpoints import Checkpoints

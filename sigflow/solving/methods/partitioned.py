@@ -72,7 +72,7 @@ class Partitioned(Method):
             return problem.load(pool)
 
     def build(self, problem: Problem, resources: Resources) -> Runtime:
-        from sigflow.operators.consensus import ConsensusLoop
+        from sigflow.operators.consensus.loop import ConsensusLoop
         from sigflow.problems.partition import cut_rows, stored_matrix
         from sigflow.problems.row_blocks import BlockMatrix
         from sigflow.runtime.cluster.checkpoints import Checkpoints

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import sigflow as sf
-from sigflow.operators.consensus import ConsensusLoop
+from sigflow.operators.consensus.loop import ConsensusLoop
 from sigflow.runtime.cluster import pool, runtime
 from sigflow.runtime.cluster.host import Host
 from sigflow.runtime.cluster.placement import Placement
