@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from sigflow.graph.analysis import Analysis
-    from sigflow.operators.tuning import Tuning
+    from sigflow.operators.tuned.tuning import Tuning
     from sigflow.problems.async_form import AsyncForm
 
 

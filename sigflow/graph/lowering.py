@@ -19,7 +19,7 @@ from sigflow.graph.wiring import Port, Wiring
 from sigflow.nonlinearities.base import Nonlinearity
 from sigflow.nonlinearities.linear import Box
 from sigflow.operators.base import Operator
-from sigflow.operators.tuning import Tuning
+from sigflow.operators.tuned.tuning import Tuning
 from sigflow.problems.async_form import AsyncForm
 
 # The ports of G that a signal carries. A slice costs nothing however many there are.
@@ -29,7 +29,7 @@ Variables: TypeAlias = dict[str, tuple[int, Nonlinearity]]
 
 def lower(graph: Graph) -> Operator:
     """The scattering loop for a graph, under its tuning. It is anchored if the graph is."""
-    from sigflow.operators.scattering import ScatteringLoop
+    from sigflow.operators.tuned.schedule import ScatteringLoop
 
     return ScatteringLoop(*recognize(graph))
 

@@ -14,7 +14,7 @@ from sigflow.graph.recasting import recast_form
 from sigflow.graph.wiring import Port, Wiring
 from sigflow.nonlinearities.base import Nonlinearity
 from sigflow.nonlinearities.linear import Box
-from sigflow.operators.tuning import Tuning
+from sigflow.operators.tuned.tuning import Tuning
 from sigflow.problems.async_form import AsyncForm
 from sigflow.problems.base import Problem
 

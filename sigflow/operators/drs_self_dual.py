@@ -15,7 +15,7 @@ from sigflow.nonlinearities.linear import Box
 from sigflow.operators.base import Estimate
 from sigflow.operators.drs import DouglasRachford
 from sigflow.operators.embedding import Embedding
-from sigflow.operators.impedances import Impedances
+from sigflow.operators.tuned.loop.impedances import Impedances
 from sigflow.problems.async_form import AsyncForm
 from sigflow.problems.base import Problem
 

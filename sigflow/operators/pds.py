@@ -20,9 +20,9 @@ from sigflow.nonlinearities.base import Separable
 from sigflow.nonlinearities.linear import Box, clip
 from sigflow.nonlinearities.stack import stack
 from sigflow.operators.coordinates import Plan
-from sigflow.operators.impedances import Impedances
 from sigflow.operators.restarted import Reading, RestartedOperator
 from sigflow.operators.shared import CachedProduct
+from sigflow.operators.tuned.loop.impedances import Impedances
 from sigflow.problems.async_form import AsyncForm
 
 _NORM_MARGIN = 1.02  # the power method's estimate is from below

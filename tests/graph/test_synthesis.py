@@ -11,8 +11,8 @@ from sigflow import blocks
 from sigflow.graph.lowering import lower, recognize
 from sigflow.graph.reduction import reduce_loop
 from sigflow.nonlinearities import Abs, Box, Fixed, Linear, Nonnegative, SecondOrderCone
-from sigflow.operators.scattering import ScatteringLoop
-from sigflow.operators.tuning import Tuning
+from sigflow.operators.tuned.schedule import ScatteringLoop
+from sigflow.operators.tuned.tuning import Tuning
 
 INF = np.inf
 D = np.linspace(-3, 3, 13)

@@ -14,11 +14,11 @@ import numpy as np
 from sigflow._jit import Vector
 from sigflow.linalg.maps import as_map
 from sigflow.operators.coordinates import Plan
-from sigflow.operators.impedances import Impedances
 from sigflow.operators.ports.coupling import Coupling, FactoredCoupling, weighted_coupling
 from sigflow.operators.ports.response import Response
 from sigflow.operators.restarted import Reading, RestartedOperator
-from sigflow.operators.retuning import Retuning
+from sigflow.operators.tuned.loop.impedances import Impedances
+from sigflow.operators.tuned.loop.retuning import Retuning
 from sigflow.problems.async_form import AsyncForm
 from sigflow.problems.base import Problem
 

@@ -4,7 +4,7 @@ from dataclasses import asdict, dataclass
 
 from sigflow.graph.lowering import lower
 from sigflow.graph.synthesis import synthesize
-from sigflow.operators.tuning import Tuning
+from sigflow.operators.tuned.tuning import Tuning
 from sigflow.problems.base import Problem
 from sigflow.runtime.base import Lockstep, Runtime
 from sigflow.solving.methods.base import Method, Resources

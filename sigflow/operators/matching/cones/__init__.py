@@ -1,5 +1,0 @@
-"""The matching phase for cones, in which each cone has a matrix for its impedance."""
-
-from sigflow.operators.matching.cones.phase import cone_matching
-
-__all__ = ["cone_matching"]

@@ -1,0 +1,1 @@
+"""The exact finish: one solve, once the active set is known."""

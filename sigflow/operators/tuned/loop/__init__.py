@@ -1,0 +1,1 @@
+"""The scattering loop, with its anchor, restarts and impedances."""

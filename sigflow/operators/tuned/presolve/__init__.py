@@ -1,0 +1,1 @@
+"""Presolve: reductions that every stage works behind."""

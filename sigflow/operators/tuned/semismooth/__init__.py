@@ -1,0 +1,1 @@
+"""Semismooth Newton steps, for an ℓ1 cost under equalities."""
