@@ -1,1 +1,1 @@
-"""The operator protocol, and one file for each splitting."""
+"""The operator protocol, and a folder for each family of algorithms."""

@@ -13,8 +13,8 @@ import scipy.sparse
 from sigflow.nonlinearities.differentiable import SumSquares
 from sigflow.nonlinearities.losses import Loss, Quadratic
 from sigflow.nonlinearities.piecewise import piecewise
-from sigflow.operators.composite.base import entry_count, is_identity
-from sigflow.operators.composite.jacobi import unsuited_to_jacobi
+from sigflow.operators.splittings.jacobi import unsuited_to_jacobi
+from sigflow.operators.splittings.parts.composite import entry_count, is_identity
 from sigflow.problems.base import Problem
 from sigflow.problems.composite import Composite
 from sigflow.runtime.base import Runtime

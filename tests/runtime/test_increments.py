@@ -10,7 +10,7 @@ import sigflow as sf
 from benchmarks import generators
 from sigflow._jit import kernel
 from sigflow.graph.reduction import reduce_loop
-from sigflow.operators.associative import StoredArray
+from sigflow.operators.splittings.associative_array import StoredArray
 from sigflow.runtime.options import Schedule
 from sigflow.runtime.schedule import schedule
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sigflow._jit import Vector
-from sigflow.operators.tuned.loop.impedances import RETUNING_RANGE, Impedances, group_means
+from sigflow.operators.adaptation.impedances import RETUNING_RANGE, Impedances, group_means
 from sigflow.problems.async_form import AsyncForm
 from sigflow.problems.row_blocks import BlockMatrix
 

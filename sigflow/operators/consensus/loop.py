@@ -15,10 +15,10 @@ import numpy as np
 
 from sigflow._jit import Integers, Vector
 from sigflow.nonlinearities.stack import stack
+from sigflow.operators.adaptation.restarts import RestartRule
 from sigflow.operators.base import Estimate, Operator
 from sigflow.operators.consensus.impedances import CopyImpedances
 from sigflow.operators.consensus.junction import Junction
-from sigflow.operators.restarts import RestartRule
 from sigflow.problems.async_form import AsyncForm
 from sigflow.problems.base import Assessment, Problem
 from sigflow.problems.row_blocks import BlockMatrix

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 from sigflow._inputs import InputError
 from sigflow.operators.base import Operator
-from sigflow.operators.composite import (
+from sigflow.operators.coordinates import CoordinateOperator
+from sigflow.operators.splittings import (
     backward_forward,
     forward_backward,
     gradient,
@@ -13,8 +14,7 @@ from sigflow.operators.composite import (
     proximal_point,
     three_operator,
 )
-from sigflow.operators.composite.base import refuse_outer
-from sigflow.operators.coordinates import CoordinateOperator
+from sigflow.operators.splittings.parts.composite import refuse_outer
 from sigflow.operators.working_set.multipliers import Multipliers
 from sigflow.operators.working_set.newton import WorkingSetNewton
 from sigflow.problems.base import Problem

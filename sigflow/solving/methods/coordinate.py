@@ -40,11 +40,6 @@ class _Splitting(CoordinateMethod):
         super().__post_init__()
         require_switch("plain", self.plain)
 
-    def _of_composite(self, problem: Composite) -> CoordinateOperator:
-        from sigflow.operators.composite import composite_operator
-
-        return composite_operator(self.name, problem, self.plain)
-
 
 @dataclass(frozen=True, kw_only=True)
 class DRS(_Splitting):
@@ -61,7 +56,7 @@ class DRS(_Splitting):
     name = "drs"
 
     def operator(self, problem: Problem) -> CoordinateOperator:
-        from sigflow.operators.drs_cones import douglas_rachford
+        from sigflow.operators.splittings.douglas_rachford.large_cones import douglas_rachford
 
         return douglas_rachford(problem.async_form(), self.plain)
 
@@ -78,7 +73,7 @@ class SelfDualDRS(_Splitting):
     name = "drs-self-dual"
 
     def operator(self, problem: Problem) -> CoordinateOperator:
-        from sigflow.operators.drs_self_dual import SelfDualDouglasRachford
+        from sigflow.operators.splittings.douglas_rachford.self_dual import SelfDualDouglasRachford
 
         return SelfDualDouglasRachford(problem.async_form(), self.plain)
 
@@ -99,11 +94,12 @@ class PDS(_Splitting):
     name = "pds"
 
     def operator(self, problem: Problem) -> CoordinateOperator:
-        from sigflow.operators.pds import PrimalDual
+        from sigflow.operators.splittings.primal_dual.bounded import PrimalDual as BoundedPrimalDual
+        from sigflow.operators.splittings.primal_dual.composite import PrimalDual
 
         if isinstance(problem, Composite):
-            return self._of_composite(problem)
-        return PrimalDual(problem.async_form(), self.plain)
+            return PrimalDual(problem, balances=not self.plain)
+        return BoundedPrimalDual(problem.async_form(), self.plain)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -113,7 +109,7 @@ class OverlappingPDS(_Splitting):
     name = "pds-overlap"
 
     def operator(self, problem: Problem) -> CoordinateOperator:
-        from sigflow.operators.pds_overlap import OverlappingPrimalDual
+        from sigflow.operators.splittings.primal_dual.overlapping import OverlappingPrimalDual
 
         return OverlappingPrimalDual(problem.async_form(), self.plain)
 
@@ -128,10 +124,13 @@ class ProjectedGradient(_Splitting):
     name = "projected-gradient"
 
     def operator(self, problem: Problem) -> CoordinateOperator:
-        from sigflow.operators.projected_gradient import GradientProjection
+        from sigflow.operators.splittings.forward_backward import ForwardBackward
+        from sigflow.operators.splittings.parts.composite import refuse_outer
+        from sigflow.operators.splittings.projected_gradient import GradientProjection
 
         if isinstance(problem, Composite):
-            return self._of_composite(problem)
+            refuse_outer(self.name, problem)
+            return ForwardBackward(problem)
         return GradientProjection(problem.async_form(), self.plain)
 
 
@@ -153,11 +152,14 @@ class FISTA(_Splitting):
         return schedule(operator, replace(self, runtime="synchronous"), workers, resources.seed)
 
     def operator(self, problem: Problem) -> CoordinateOperator:
-        from sigflow.operators.fista import Fista
+        from sigflow.operators.splittings.embedded_fista import Fista as EmbeddedFista
+        from sigflow.operators.splittings.fista import Fista
+        from sigflow.operators.splittings.parts.composite import refuse_outer
 
         if isinstance(problem, Composite):
-            return self._of_composite(problem)
-        return Fista(problem.async_form(), self.plain)
+            refuse_outer(self.name, problem)
+            return Fista(problem, restarts=not self.plain)
+        return EmbeddedFista(problem.async_form(), self.plain)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -178,7 +180,7 @@ class GraphAsync(_Splitting):
     def operator(self, problem: Problem) -> CoordinateOperator:
         from sigflow.graph.reduction import reduce_loop
         from sigflow.graph.synthesis import synthesize
-        from sigflow.operators.associative import StoredArray, TunedArray
+        from sigflow.operators.splittings.associative_array import StoredArray, TunedArray
         from sigflow.solving.fixed_point import FixedPoint
 
         if isinstance(problem, FixedPoint):

@@ -8,14 +8,14 @@ from sigflow._jit import Flags, Vector
 from sigflow.linalg.maps import as_map
 from sigflow.linalg.projectors import IterativeProjector, unfactored
 from sigflow.nonlinearities.linear import Box
+from sigflow.operators.adaptation.drift import DriftWatch
+from sigflow.operators.adaptation.impedances import Impedances
+from sigflow.operators.adaptation.restarts import RestartRule
+from sigflow.operators.adaptation.retuning import Retuning
 from sigflow.operators.base import Estimate, Operator
-from sigflow.operators.drift import DriftWatch
-from sigflow.operators.restarts import RestartRule
 from sigflow.operators.tuned.finish import affine as finishing
 from sigflow.operators.tuned.loop.anchored import AnchoredLoop
-from sigflow.operators.tuned.loop.impedances import Impedances
 from sigflow.operators.tuned.loop.linearized import LinearizedLoop
-from sigflow.operators.tuned.loop.retuning import Retuning
 from sigflow.operators.tuned.loop.screening import ScreenedLoop
 from sigflow.operators.tuned.tuning import Tuning
 from sigflow.problems.async_form import AsyncForm

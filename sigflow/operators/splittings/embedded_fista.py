@@ -13,8 +13,8 @@ import numpy as np
 from sigflow._jit import Vector, kernel
 from sigflow.operators.base import Estimate
 from sigflow.operators.coordinates import Plan
-from sigflow.operators.paced import PacedOperator
-from sigflow.operators.projected_gradient import GradientProjection
+from sigflow.operators.splittings.parts.paced import PacedOperator
+from sigflow.operators.splittings.projected_gradient import GradientProjection
 from sigflow.problems.async_form import AsyncForm
 from sigflow.problems.base import Assessment
 

@@ -10,9 +10,9 @@ from sigflow._jit import Matrix, Vector
 from sigflow.nonlinearities.losses import Quadratic
 from sigflow.nonlinearities.smooth import Smooth
 from sigflow.operators.base import Estimate
-from sigflow.operators.composite.parts import BlockGradient, BlockProx
-from sigflow.operators.composite.steps import has_sparse_samples
 from sigflow.operators.coordinates import CoordinateOperator, Plan
+from sigflow.operators.splittings.parts.oracles import BlockGradient, BlockProx
+from sigflow.operators.splittings.parts.steps import has_sparse_samples
 from sigflow.problems.base import Assessment
 from sigflow.problems.composite import Composite
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from sigflow._jit import Vector, kernel
 from sigflow.nonlinearities.base import Nonlinearity
-from sigflow.operators.ports.coupling import ExplicitCoupling
-from sigflow.operators.ports.response import Response
-from sigflow.operators.ports.tuned import PortOperator, TunedPorts
-from sigflow.operators.restarted import Reading
+from sigflow.operators.splittings.parts.coupling import ExplicitCoupling
+from sigflow.operators.splittings.parts.halpern import Reading
+from sigflow.operators.splittings.parts.ports import PortOperator, TunedPorts
+from sigflow.operators.splittings.parts.response import Response
 from sigflow.problems.async_form import AsyncForm
 
 

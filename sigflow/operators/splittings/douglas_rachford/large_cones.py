@@ -12,10 +12,10 @@ import numpy as np
 from sigflow._jit import Integers, Matrix, Vector, kernel
 from sigflow.nonlinearities.cones.second_order import second_order_factors
 from sigflow.operators.coordinates import Plan
-from sigflow.operators.drs import DouglasRachford
-from sigflow.operators.ports.coupling import BasisCoupling, suits_a_basis
-from sigflow.operators.ports.response import parts_of
 from sigflow.operators.shared import SharedVector, add_rows
+from sigflow.operators.splittings.douglas_rachford.step import DouglasRachford
+from sigflow.operators.splittings.parts.coupling import BasisCoupling, suits_a_basis
+from sigflow.operators.splittings.parts.response import parts_of
 from sigflow.problems.async_form import AsyncForm
 from sigflow.problems.base import Problem
 

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from sigflow._jit import Integers, Vector, kernel
-from sigflow.operators.pds import PrimalDual
-from sigflow.operators.restarted import Reading
 from sigflow.operators.shared import SharedVector
+from sigflow.operators.splittings.parts.halpern import Reading
+from sigflow.operators.splittings.primal_dual.bounded import PrimalDual
 from sigflow.problems.async_form import AsyncForm
 
 

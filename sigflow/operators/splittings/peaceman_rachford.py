@@ -3,10 +3,10 @@
 import numpy as np
 
 from sigflow._jit import Integers, Vector, kernel
-from sigflow.operators.composite.base import is_constant, is_identity
-from sigflow.operators.composite.three_operator import ThreeOperator
 from sigflow.operators.coordinates import CoordinateOperator
-from sigflow.operators.drs import DouglasRachford
+from sigflow.operators.splittings.douglas_rachford.step import DouglasRachford
+from sigflow.operators.splittings.parts.composite import is_constant, is_identity
+from sigflow.operators.splittings.three_operator import ThreeOperator
 from sigflow.problems.composite import Composite
 
 _DAMPING = 0.9  # two reflections can circle for ever; at one half this is Douglas–Rachford

@@ -8,13 +8,13 @@ import sigflow as sf
 from benchmarks import generators
 from sigflow.nonlinearities import SecondOrderCone
 from sigflow.operators.coordinates import Plan
-from sigflow.operators.drs import DouglasRachford
-from sigflow.operators.drs_cones import LargeConeDouglasRachford
-from sigflow.operators.embedding import Embedding
-from sigflow.operators.fista import Fista
-from sigflow.operators.pds import PrimalDual
-from sigflow.operators.pds_overlap import OverlappingPrimalDual
-from sigflow.operators.projected_gradient import GradientProjection
+from sigflow.operators.splittings.douglas_rachford.large_cones import LargeConeDouglasRachford
+from sigflow.operators.splittings.douglas_rachford.step import DouglasRachford
+from sigflow.operators.splittings.embedded_fista import Fista
+from sigflow.operators.splittings.parts.embedding import Embedding
+from sigflow.operators.splittings.primal_dual.bounded import PrimalDual
+from sigflow.operators.splittings.primal_dual.overlapping import OverlappingPrimalDual
+from sigflow.operators.splittings.projected_gradient import GradientProjection
 from sigflow.runtime.options import Schedule
 from sigflow.runtime.schedule import schedule
 

@@ -15,9 +15,9 @@ from sigflow.linalg.maps import as_map
 from sigflow.linalg.norms import spectral_norm
 from sigflow.operators.base import Estimate
 from sigflow.operators.coordinates import Plan
-from sigflow.operators.embedding import Embedding
-from sigflow.operators.paced import PacedOperator
 from sigflow.operators.shared import CachedProduct
+from sigflow.operators.splittings.parts.embedding import Embedding
+from sigflow.operators.splittings.parts.paced import PacedOperator
 from sigflow.problems.async_form import AsyncForm
 from sigflow.problems.base import Assessment
 

@@ -8,9 +8,9 @@ from sigflow._jit import Integers, Matrix, Record, Vector, kernel
 from sigflow.nonlinearities.base import Nonlinearity, Separable
 from sigflow.nonlinearities.losses import Loss
 from sigflow.nonlinearities.smooth import Smooth
-from sigflow.operators.composite.replicas import Replicas
 from sigflow.operators.coordinates import Plan
 from sigflow.operators.shared import CachedProduct
+from sigflow.operators.splittings.parts.replicas import Replicas
 
 
 class BlockGradient(Record):

@@ -19,10 +19,10 @@ from sigflow.linalg.norms import spectral_norm
 from sigflow.nonlinearities.base import Separable
 from sigflow.nonlinearities.linear import Box, clip
 from sigflow.nonlinearities.stack import stack
+from sigflow.operators.adaptation.impedances import Impedances
 from sigflow.operators.coordinates import Plan
-from sigflow.operators.restarted import Reading, RestartedOperator
 from sigflow.operators.shared import CachedProduct
-from sigflow.operators.tuned.loop.impedances import Impedances
+from sigflow.operators.splittings.parts.halpern import Reading, RestartedOperator
 from sigflow.problems.async_form import AsyncForm
 
 _NORM_MARGIN = 1.02  # the power method's estimate is from below

@@ -10,11 +10,11 @@ from sigflow._jit import Integers, Matrix, Vector, kernel
 from sigflow.linalg.maps import as_stored
 from sigflow.linalg.norms import spectral_norm
 from sigflow.nonlinearities.base import Nonlinearity
-from sigflow.operators.composite.base import Splitting
-from sigflow.operators.composite.parts import BlockProx
-from sigflow.operators.composite.steps import gradient_steps
 from sigflow.operators.coordinates import Plan
 from sigflow.operators.shared import CachedProduct
+from sigflow.operators.splittings.parts.composite import Splitting
+from sigflow.operators.splittings.parts.oracles import BlockProx
+from sigflow.operators.splittings.parts.steps import gradient_steps
 from sigflow.problems.base import Assessment
 from sigflow.problems.composite import Composite
 

@@ -8,8 +8,8 @@ from sigflow._inputs import InputError
 from sigflow._jit import Vector, kernel
 from sigflow.nonlinearities.differentiable import Differentiable, SumSquares
 from sigflow.nonlinearities.piecewise import piecewise
-from sigflow.operators.composite.forward_backward import ForwardBackward
 from sigflow.operators.coordinates import Plan
+from sigflow.operators.splittings.forward_backward import ForwardBackward
 from sigflow.problems.composite import Composite
 
 

@@ -8,8 +8,8 @@ from sigflow._inputs import InputError
 from sigflow._jit import Vector, kernel
 from sigflow.linalg.maps import as_stored
 from sigflow.nonlinearities.piecewise import piecewise
-from sigflow.operators.composite.base import Splitting, is_constant
 from sigflow.operators.coordinates import Plan
+from sigflow.operators.splittings.parts.composite import Splitting, is_constant
 from sigflow.problems.composite import Composite
 
 

@@ -13,12 +13,16 @@ import numpy as np
 
 from sigflow._jit import Vector
 from sigflow.linalg.maps import as_map
+from sigflow.operators.adaptation.impedances import Impedances
+from sigflow.operators.adaptation.retuning import Retuning
 from sigflow.operators.coordinates import Plan
-from sigflow.operators.ports.coupling import Coupling, FactoredCoupling, weighted_coupling
-from sigflow.operators.ports.response import Response
-from sigflow.operators.restarted import Reading, RestartedOperator
-from sigflow.operators.tuned.loop.impedances import Impedances
-from sigflow.operators.tuned.loop.retuning import Retuning
+from sigflow.operators.splittings.parts.coupling import (
+    Coupling,
+    FactoredCoupling,
+    weighted_coupling,
+)
+from sigflow.operators.splittings.parts.halpern import Reading, RestartedOperator
+from sigflow.operators.splittings.parts.response import Response
 from sigflow.problems.async_form import AsyncForm
 from sigflow.problems.base import Problem
 

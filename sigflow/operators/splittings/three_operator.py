@@ -8,11 +8,11 @@ import numpy as np
 from sigflow._inputs import InputError
 from sigflow._jit import Integers, Matrix, Vector, kernel
 from sigflow.nonlinearities.linear import Free
-from sigflow.operators.composite.backward_forward import BackwardForward
-from sigflow.operators.composite.base import is_identity
-from sigflow.operators.composite.parts import BlockProx
-from sigflow.operators.composite.steps import gradient_steps
 from sigflow.operators.coordinates import Plan
+from sigflow.operators.splittings.backward_forward import BackwardForward
+from sigflow.operators.splittings.parts.composite import is_identity
+from sigflow.operators.splittings.parts.oracles import BlockProx
+from sigflow.operators.splittings.parts.steps import gradient_steps
 from sigflow.problems.composite import Composite
 
 

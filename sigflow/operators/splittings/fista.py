@@ -3,9 +3,9 @@
 import numpy as np
 
 from sigflow._jit import Integers, Vector, kernel
-from sigflow.operators.composite.forward_backward import ForwardBackward
-from sigflow.operators.composite.steps import gradient_steps
 from sigflow.operators.coordinates import Plan
+from sigflow.operators.splittings.forward_backward import ForwardBackward
+from sigflow.operators.splittings.parts.steps import gradient_steps
 from sigflow.problems.base import Assessment
 from sigflow.problems.composite import Composite
 

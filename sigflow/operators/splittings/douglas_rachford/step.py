@@ -8,7 +8,7 @@ f is the function of the ports, and the projection is on z = B x.
 import numpy as np
 
 from sigflow._jit import Vector, kernel
-from sigflow.operators.ports.tuned import TunedPorts
+from sigflow.operators.splittings.parts.ports import TunedPorts
 from sigflow.problems.async_form import AsyncForm
 
 

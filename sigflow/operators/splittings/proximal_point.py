@@ -9,9 +9,9 @@ from sigflow._jit import Integers, Vector, kernel
 from sigflow.nonlinearities.differentiable import SumSquares
 from sigflow.nonlinearities.losses import Loss, Quadratic
 from sigflow.nonlinearities.piecewise import Piecewise, piecewise
-from sigflow.operators.composite.base import Splitting
-from sigflow.operators.composite.forward_backward import ForwardBackward
 from sigflow.operators.coordinates import Plan
+from sigflow.operators.splittings.forward_backward import ForwardBackward
+from sigflow.operators.splittings.parts.composite import Splitting
 from sigflow.problems.composite import Composite
 
 _REACH = 1e6  # the step, in units of 1/L: a solve costs the same however long it is

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sigflow._jit import Vector, kernel
+from sigflow.operators.adaptation.drift import DriftWatch
+from sigflow.operators.adaptation.restarts import RestartRule
 from sigflow.operators.base import Estimate
 from sigflow.operators.coordinates import Plan
-from sigflow.operators.drift import DriftWatch
-from sigflow.operators.paced import PacedOperator
-from sigflow.operators.restarts import RestartRule
+from sigflow.operators.splittings.parts.paced import PacedOperator
 from sigflow.problems.base import Assessment
 
 

@@ -1,9 +1,9 @@
 """Forward-backward splitting: x ← prox_g(x − γ ∇f(x))."""
 
 from sigflow._jit import Integers, Vector, kernel
-from sigflow.operators.composite.base import Splitting
-from sigflow.operators.composite.steps import gradient_steps
 from sigflow.operators.coordinates import Plan
+from sigflow.operators.splittings.parts.composite import Splitting
+from sigflow.operators.splittings.parts.steps import gradient_steps
 
 
 class ForwardBackward(Splitting):

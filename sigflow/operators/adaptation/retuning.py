@@ -4,7 +4,7 @@ import numpy as np
 
 from sigflow._jit import Vector
 from sigflow.linalg.projectors import Projector
-from sigflow.operators.tuned.loop.impedances import Impedances
+from sigflow.operators.adaptation.impedances import Impedances
 
 _SPACING = 80
 _FIRST_STEPS = 40

@@ -3,9 +3,9 @@
 import numpy as np
 
 from sigflow._jit import Vector, kernel
-from sigflow.operators.composite.base import Splitting
-from sigflow.operators.composite.steps import gradient_steps
 from sigflow.operators.coordinates import Plan
+from sigflow.operators.splittings.parts.composite import Splitting
+from sigflow.operators.splittings.parts.steps import gradient_steps
 from sigflow.problems.composite import Composite
 
 

@@ -12,10 +12,10 @@ import scipy.sparse
 
 from sigflow._jit import Vector
 from sigflow.nonlinearities.linear import Box
+from sigflow.operators.adaptation.impedances import Impedances
 from sigflow.operators.base import Estimate
-from sigflow.operators.drs import DouglasRachford
-from sigflow.operators.embedding import Embedding
-from sigflow.operators.tuned.loop.impedances import Impedances
+from sigflow.operators.splittings.douglas_rachford.step import DouglasRachford
+from sigflow.operators.splittings.parts.embedding import Embedding
 from sigflow.problems.async_form import AsyncForm
 from sigflow.problems.base import Problem
 

@@ -4,15 +4,14 @@ import numpy as np
 import pytest
 
 import sigflow as sf
-from sigflow.operators.composite import composite_operator
-from sigflow.operators.composite.backward_forward import BackwardForward
-from sigflow.operators.composite.forward_backward import ForwardBackward
-from sigflow.operators.composite.gradient import Gradient
-from sigflow.operators.composite.peaceman_rachford import PeacemanRachford
-from sigflow.operators.composite.primal_dual import PrimalDual
-from sigflow.operators.composite.replicas import Replicas
-from sigflow.operators.composite.three_operator import ThreeOperator
 from sigflow.operators.coordinates import Plan
+from sigflow.operators.splittings.backward_forward import BackwardForward
+from sigflow.operators.splittings.forward_backward import ForwardBackward
+from sigflow.operators.splittings.gradient import Gradient
+from sigflow.operators.splittings.parts.replicas import Replicas
+from sigflow.operators.splittings.peaceman_rachford import PeacemanRachford
+from sigflow.operators.splittings.primal_dual.composite import PrimalDual
+from sigflow.operators.splittings.three_operator import ThreeOperator
 from sigflow.solving.methods.base import named_method
 from tests.support.composites import known, samples
 
@@ -122,7 +121,7 @@ def test_block_updates_agree_with_the_full_update(kind, title):
 
 def test_plain_fista_is_the_textbook_iteration():
     A, b, _ = samples()
-    operator = composite_operator("fista", sf.models.lasso(A, b, 5), plain=True)
+    operator = sf.methods.FISTA(plain=True).operator(sf.models.lasso(A, b, 5))
     operator.prepare(Plan(np.array([0, 12])))
     operator.refresh()
     operator.sweep(15)

@@ -1,0 +1,1 @@
+"""Douglas–Rachford splitting: its step, and two variants that build on it."""

@@ -1,0 +1,1 @@
+"""What several splittings are built from."""
