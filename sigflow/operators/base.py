@@ -12,7 +12,7 @@ class Estimate(NamedTuple):
     """An operator's best guess, in the problem's variables, as for a minimisation.
 
     The directions are guesses too: of an improving ray, and of a proof of infeasibility. The
-    controller believes none of it until the problem's examiner has checked it.
+    controller believes none of it until the problem's check has accepted it.
     """
 
     x: Vector

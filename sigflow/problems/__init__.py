@@ -1,1 +1,1 @@
-"""Problem classes, their optimality checks and certificates, and the Result."""
+"""Problem classes, ready-made models, and the Result."""

@@ -9,9 +9,8 @@ from sigflow.linalg.maps import LinearMap, StoredMatrix
 from sigflow.nonlinearities.base import Nonlinearity
 from sigflow.nonlinearities.linear import Box
 from sigflow.nonlinearities.stack import stack
-from sigflow.problems.base import Examiner, Problem
+from sigflow.problems.base import Problem
 from sigflow.problems.convexity import as_curvature
-from sigflow.problems.port_examiner import port_examiner
 
 Variables: TypeAlias = Mapping[str, Nonlinearity | tuple[int, Nonlinearity]]
 
@@ -99,9 +98,6 @@ class AsyncForm(Problem):
 
     def async_form(self) -> Self:
         return self
-
-    def examiner(self) -> Examiner:
-        return port_examiner(self.B, *self.sides(), self.quadratic)
 
     def replace(self, **changes: Any) -> Self:
         """A copy in which the named variables have other nonlinearities."""

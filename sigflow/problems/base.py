@@ -1,19 +1,16 @@
-"""What every problem class gives: its asynchronous form, and an examiner for proposed answers.
+"""What every problem class gives: its shape and asynchronous form; and how a point is rated.
 
 Inside the package every problem is a minimisation. A maximised one is negated on the way in, and
 `Problem.sense` turns the objective and the duals back in the Result.
 """
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sigflow._inputs import InputError
 from sigflow._jit import Vector
-
-if TYPE_CHECKING:
-    from sigflow.problems.async_form import AsyncForm
 
 
 class Residuals(NamedTuple):
@@ -39,26 +36,6 @@ class Assessment(NamedTuple):
     residuals: Residuals
 
 
-class Examiner(ABC):
-    """Judges points and certificates on the user's own data, knowing nothing of the method."""
-
-    @abstractmethod
-    def assess(self, x: Vector, y: Vector) -> Assessment:
-        """Measure a primal and dual point. The result shares no memory with the arguments."""
-
-    def contradiction(self) -> Vector | None:
-        """A certificate of infeasibility that takes no iteration to find, as for crossed bounds."""
-        return None
-
-    def infeasibility_certificate(self, y: Vector) -> Vector | None:
-        """`y`, tidied, if it proves that no point is feasible."""
-        return None
-
-    def improving_ray(self, direction: Vector) -> Vector | None:
-        """`direction`, tidied, if along it feasible points stay feasible and improve for ever."""
-        return None
-
-
 class Problem(ABC):
     """Something that `solve` takes."""
 
@@ -75,12 +52,8 @@ class Problem(ABC):
         """1 to minimise, −1 to maximise."""
         return 1.0
 
-    @abstractmethod
-    def examiner(self) -> Examiner:
-        """A judge of answers to the problem as it stands now."""
-
-    def async_form(self) -> "AsyncForm":
-        """The problem as ports of one linear block: x is its inputs, and y its outputs' duals."""
+    def async_form(self) -> Any:
+        """The problem as an `AsyncForm`: x is its inputs, and y its outputs' duals."""
         raise InputError(f"a {type(self).__name__} has no asynchronous form")
 
     def replace(self, **changes: Any) -> "Problem":
@@ -88,7 +61,7 @@ class Problem(ABC):
         raise InputError(f"a {type(self).__name__} has no costs or bounds to update")
 
     def without_objective(self) -> "Problem":
-        """The search for any feasible point. A class whose examiner accepts rays must give it."""
+        """The search for any feasible point. A class whose check accepts rays must give it."""
         raise InputError(f"a {type(self).__name__} has no feasibility problem")
 
     def __repr__(self) -> str:

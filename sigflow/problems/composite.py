@@ -18,8 +18,7 @@ from sigflow.nonlinearities.piecewise import piecewise
 from sigflow.nonlinearities.smooth import Smooth
 from sigflow.nonlinearities.tilted import tilted
 from sigflow.problems.async_form import AsyncForm
-from sigflow.problems.base import Examiner, Problem
-from sigflow.problems.composite_examiner import CompositeExaminer
+from sigflow.problems.base import Problem
 from sigflow.problems.convexity import as_curvature
 
 
@@ -114,9 +113,6 @@ class Composite(Problem):
         changed = copy.copy(self)
         changed._set(**parts)
         return changed
-
-    def examiner(self) -> Examiner:
-        return CompositeExaminer(self.smooth, self.penalty, as_stored(self.A), self.outer)
 
     def async_form(self) -> AsyncForm:
         (rows, columns), smooth = self.A.shape, self.smooth

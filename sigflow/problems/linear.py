@@ -18,9 +18,7 @@ from sigflow._inputs import (
 from sigflow._jit import Vector
 from sigflow.nonlinearities.linear import Box, is_empty
 from sigflow.problems.async_form import AsyncForm
-from sigflow.problems.base import Examiner, Problem
-from sigflow.problems.optimality import BoxExaminer
-from sigflow.problems.polyhedron import Polyhedron
+from sigflow.problems.base import Problem
 
 
 class PolyhedralProgram(Problem):
@@ -101,10 +99,6 @@ class PolyhedralProgram(Problem):
         x = box(self.lower, self.upper, self.sense * self.c)
         z = box(self.row_lower, self.row_upper, np.zeros(self.shape[0]))
         return AsyncForm.trusting(self.A, {"x": x}, {"z": z}, self._curvature())
-
-    def examiner(self) -> Examiner:
-        region = Polyhedron(self.A, self.lower, self.upper, self.row_lower, self.row_upper)
-        return BoxExaminer(region, self.sense * self.c, self._curvature(), self.sense * self.offset)
 
     def _curvature(self) -> "AnyMatrix | None":
         """The quadratic term of the minimisation."""

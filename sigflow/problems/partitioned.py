@@ -74,9 +74,6 @@ class PartitionedProblem(Problem):
     def shape(self) -> NoReturn:
         self._refuse()
 
-    def examiner(self) -> NoReturn:
-        self._refuse()
-
     def async_form(self) -> NoReturn:
         self._refuse()
 

@@ -103,7 +103,7 @@ class BlockStore(ABC):
 
 
 class BlockMatrix(StoredMatrix):
-    """The blocks of a store, one above another. The examiners work on it as on any matrix."""
+    """The blocks of a store, one above another. The checks work on it as on any matrix."""
 
     def __init__(self, store: BlockStore, outlines: Sequence[Outline]) -> None:
         self.store, self.touched = store, [each.touched for each in outlines]

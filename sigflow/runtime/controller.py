@@ -1,4 +1,4 @@
-"""The one controller: it runs slices, has each estimate examined, and decides when to stop."""
+"""The one controller: it runs slices, has each estimate checked, and decides when to stop."""
 
 import contextlib
 import threading
@@ -11,8 +11,9 @@ import numpy as np
 
 from sigflow._jit import Vector
 from sigflow._jit.stopwatch import compile_seconds
+from sigflow.checks.base import OptimalityCheck
 from sigflow.operators.base import Estimate
-from sigflow.problems.base import Assessment, Examiner, Problem
+from sigflow.problems.base import Assessment, Problem
 from sigflow.problems.result import Check, Progress, Result, Status
 from sigflow.runtime.base import Runtime
 
@@ -56,17 +57,17 @@ class Controller:
     def seconds(self) -> float:
         return time.perf_counter() - self._started
 
-    def run(self, runtime: Runtime, examiner: Examiner) -> Outcome:
-        """Iterate until the examiner accepts an answer, or a limit is met."""
+    def run(self, runtime: Runtime, check: OptimalityCheck) -> Outcome:
+        """Iterate until the check accepts an answer, or a limit is met."""
         best = None
         with contextlib.closing(runtime), np.errstate(all="ignore"):
             while True:
                 estimate = runtime.operator.estimate()
-                point = examiner.assess(estimate.x, estimate.y)
+                point = check.assess(estimate.x, estimate.y)
                 if best is None or point.residuals.worst <= best.residuals.worst:
                     best = point
                 asked_to_stop = self._report(point)
-                if outcome := self._conclusion(examiner, estimate, point):
+                if outcome := self._conclusion(check, estimate, point):
                     return outcome
                 if point.residuals.worst == np.inf:
                     return Outcome(Status.DIVERGED, best)
@@ -94,15 +95,15 @@ class Controller:
         )
 
     def _conclusion(
-        self, examiner: Examiner, estimate: Estimate, point: Assessment
+        self, check: OptimalityCheck, estimate: Estimate, point: Assessment
     ) -> Outcome | None:
         if point.residuals.worst <= self._limits.tol:
             return Outcome(Status.OPTIMAL, point)
         for direction in estimate.y_directions:
-            if (proof := examiner.infeasibility_certificate(direction)) is not None:
+            if (proof := check.infeasibility_certificate(direction)) is not None:
                 return Outcome(Status.INFEASIBLE, point, proof)
         for direction in estimate.x_directions:
-            if (ray := examiner.improving_ray(direction)) is not None:
+            if (ray := check.improving_ray(direction)) is not None:
                 return Outcome(Status.UNBOUNDED, point, ray)
         return None
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from sigflow._inputs import InputError, as_number
 from sigflow._jit import Vector
+from sigflow.checks.choice import check_for
 from sigflow.nonlinearities.linear import is_empty
 from sigflow.problems.conic import ConeProgram
 from sigflow.problems.linear import PolyhedralProgram
@@ -208,7 +209,7 @@ def _strongly_infeasible(problem: Program, result: Result, runs: _Runs) -> Diagn
     if crossed := _crossed_bounds(problem):
         return Diagnosis(verdict, problem, result, result.certificate, crossed)
     mend = repair.smallest_repair(problem, lambda each: runs.solve(each, method="auto"))
-    widest = problem.examiner().infeasibility_certificate(mend.normal)
+    widest = check_for(problem).infeasibility_certificate(mend.normal)
     caveat = "" if mend.is_smallest else "A limit was met, so a smaller change may also do."
     certificate = result.certificate if widest is None else widest
     return Diagnosis(verdict, problem, result, certificate, caveat, mend)

@@ -4,10 +4,12 @@ import numpy as np
 
 from sigflow._inputs import InputError
 from sigflow._jit import Vector
+from sigflow.checks.base import OptimalityCheck
+from sigflow.checks.choice import check_for
 from sigflow.graph.graph import Graph
 from sigflow.graph.reduction import ReducedLoop, reduce_loop
 from sigflow.linalg.norms import largest
-from sigflow.problems.base import Assessment, Examiner, Problem, Residuals
+from sigflow.problems.base import Assessment, Problem, Residuals
 
 
 def problem_of(graph: Graph) -> Problem:
@@ -33,11 +35,13 @@ class FixedPoint(Problem):
         size = len(self.loop.offset)
         return size, len(self.loop.solution(np.zeros(size)))
 
-    def examiner(self) -> Examiner:
-        return self.loop
+
+@check_for.register
+def _(problem: FixedPoint) -> OptimalityCheck:
+    return problem.loop
 
 
-class _Bare(Examiner):
+class _Bare(OptimalityCheck):
     """A reduced loop that has no duals, and so reports and starts from its signal c."""
 
     def __init__(self, loop: ReducedLoop) -> None:

@@ -9,9 +9,11 @@ import numpy as np
 
 from sigflow._inputs import InputError, as_count, as_number, as_vector
 from sigflow._jit import Vector
+from sigflow.checks.base import OptimalityCheck
+from sigflow.checks.choice import check_for
 from sigflow.graph.graph import Graph
 from sigflow.linalg.threads import blas_threads, core_count
-from sigflow.problems.base import Examiner, Problem
+from sigflow.problems.base import Problem
 from sigflow.problems.result import Progress, Result, Status
 from sigflow.runtime.base import Runtime
 from sigflow.runtime.controller import Controller, Limits, Outcome
@@ -78,15 +80,15 @@ class Solver:
         self._start = None if warm_start is None else _starting_point(problem, warm_start)
         self._callback, self._shows_progress = callback, progress
         self._runtime: Runtime | None = None
-        self._examiner: Examiner | None = None
+        self._check: OptimalityCheck | None = None
 
     def update(self, **changes: Any) -> None:
         """Change costs or bounds, by the names of the problem's arguments. Nothing is factored."""
         self.problem = self.problem.replace(**changes)
-        self._examiner = self.problem.examiner()
+        self._check = check_for(self.problem)
         if self._runtime is None:
             return
-        if self._examiner.contradiction() is not None or not self._runtime.operator.update(
+        if self._check.contradiction() is not None or not self._runtime.operator.update(
             self.problem
         ):
             self._runtime = None
@@ -111,27 +113,27 @@ class Solver:
         return self.result
 
     def _settle(self, controller: Controller) -> Outcome:
-        examiner = self._examiner = self._examiner or self.problem.examiner()
-        if (proof := examiner.contradiction()) is not None:
+        check = self._check = self._check or check_for(self.problem)
+        if (proof := check.contradiction()) is not None:
             rows, columns = self.problem.shape
-            origin = examiner.assess(np.zeros(columns), np.zeros(rows))
+            origin = check.assess(np.zeros(columns), np.zeros(rows))
             return Outcome(Status.INFEASIBLE, origin, proof)
         if self._runtime is None:
             self._runtime = self._method.build(self.problem, self._resources)
             if self._start is not None:
                 self._runtime.operator.start_from(*self._start)
-        outcome = controller.run(self._runtime, examiner)
+        outcome = controller.run(self._runtime, check)
         if outcome.status is Status.UNBOUNDED:
-            return self._complete_unboundedness(controller, examiner, outcome)
+            return self._complete_unboundedness(controller, check, outcome)
         return outcome
 
     def _complete_unboundedness(
-        self, controller: Controller, examiner: Examiner, found: Outcome
+        self, controller: Controller, check: OptimalityCheck, found: Outcome
     ) -> Outcome:
         """A ray shows unboundedness only together with a feasible point, so look for one."""
         search = self.problem.without_objective()
-        outcome = controller.run(self._method.build(search, self._resources), search.examiner())
-        point = examiner.assess(outcome.point.x, outcome.point.y)
+        outcome = controller.run(self._method.build(search, self._resources), check_for(search))
+        point = check.assess(outcome.point.x, outcome.point.y)
         if outcome.status is Status.OPTIMAL:
             return found._replace(point=point)
         return outcome._replace(point=point)

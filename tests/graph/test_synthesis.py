@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import sigflow as sf
 from sigflow import blocks
+from sigflow.checks.choice import check_for
 from sigflow.graph.lowering import lower, recognize
 from sigflow.graph.reduction import reduce_loop
 from sigflow.nonlinearities import Abs, Box, Fixed, Linear, Nonnegative, SecondOrderCone
@@ -210,5 +211,5 @@ def test_the_reduced_loop_starts_from_and_returns_a_solution(p):
     result, loop = sf.solve(lp, tol=1e-10), reduce_loop(sf.synthesize(lp, p=p))
     c = loop.start(result.x, lp.sense * result.y)
     assert_allclose(loop.respond(loop.matrix @ c + loop.offset), c, atol=1e-7)
-    assessment = lp.examiner().assess(loop.solution(c), loop.duals(c))
+    assessment = check_for(lp).assess(loop.solution(c), loop.duals(c))
     assert assessment.residuals.worst < 1e-7

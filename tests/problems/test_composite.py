@@ -5,6 +5,7 @@ import pytest
 
 import sigflow as sf
 from sigflow import nonlinearities as nl
+from sigflow.checks.choice import check_for
 from tests.support.composites import known, samples
 
 LOSS = nl.SquareLoss(np.eye(2), [1, 2])
@@ -37,9 +38,9 @@ def test_bad_input_is_named(make, message):
 )
 def test_the_gap_bounds_the_distance_from_the_optimum(name):
     case, random = known()[name], np.random.default_rng(0)
-    solution, examiner = sf.solve(case.problem), case.problem.examiner()
+    solution, check = sf.solve(case.problem), check_for(case.problem)
     for noise in (1.0, 1e-1, 1e-2, 1e-3):
-        point = examiner.assess(solution.x + noise * random.standard_normal(12), solution.y)
+        point = check.assess(solution.x + noise * random.standard_normal(12), solution.y)
         assert 0 < point.objective - case.optimum <= point.residuals.gap * (1 + point.objective)
 
 
@@ -48,7 +49,7 @@ def test_a_point_near_the_answer_is_not_passed(name):
     problem = known()[name].problem
     solution = sf.solve(problem)
     moved = solution.x + 1e-3 * np.random.default_rng(0).standard_normal(len(solution.x))
-    assert problem.examiner().assess(moved, solution.y).residuals.worst > 1e-5
+    assert check_for(problem).assess(moved, solution.y).residuals.worst > 1e-5
 
 
 def test_y_is_the_objectives_derivative_and_then_the_residual():
@@ -83,7 +84,7 @@ def test_two_balls_meet_or_are_shown_apart(method):
 
 def test_sets_that_touch_are_never_shown_apart():
     problem = sf.models.intersection(nl.L2Ball(5, center=[3, 4]), nl.HalfSpace([3, 4], 0))
-    assert problem.examiner().infeasibility_certificate(np.array([-3.0, -4.0])) is None
+    assert check_for(problem).infeasibility_certificate(np.array([-3.0, -4.0])) is None
 
 
 @pytest.mark.parametrize("method", ["auto", "graph", "pds"])
@@ -128,5 +129,5 @@ def test_a_ray_is_accepted_only_if_every_part_allows_it(stops, allows, place):
     for part, is_ray in [(stops, False), (allows, True)]:
         parts = {"penalty": None, place: part}
         problem = sf.Composite(nl.Quadratic([[1, -1], [-1, 1]], [-2, 1]), **parts)
-        assert (problem.examiner().improving_ray(np.array([3.0, 3.0])) is not None) == is_ray
+        assert (check_for(problem).improving_ray(np.array([3.0, 3.0])) is not None) == is_ray
         assert sf.solve(problem).status == ("unbounded" if is_ray else "optimal")

@@ -3,6 +3,7 @@ import pytest
 import scipy.sparse
 
 import sigflow as sf
+from sigflow.checks.choice import check_for
 from sigflow.nonlinearities import (
     FreeCone,
     NonnegativeCone,
@@ -21,7 +22,7 @@ def length(**keywords):
 
 
 def residuals(problem, x, y):
-    return problem.examiner().assess(np.array(x, float), np.array(y, float)).residuals
+    return check_for(problem).assess(np.array(x, float), np.array(y, float)).residuals
 
 
 def test_the_duals_are_the_objectives_derivative_by_b():
@@ -120,15 +121,15 @@ def test_a_huge_entry_of_a_matrix_excuses_no_other():
 
 
 def test_only_true_certificates_pass():
-    infeasible = sf.ConeProgram([0, 0, 0], np.eye(3), [4, 3, 4], CONE).examiner()
+    infeasible = check_for(sf.ConeProgram([0, 0, 0], np.eye(3), [4, 3, 4], CONE))
     assert infeasible.infeasibility_certificate(np.array([-5.0, 3, 4])) is not None
     assert infeasible.infeasibility_certificate(np.array([-4.999, 3, 4])) is None
     assert infeasible.infeasibility_certificate(np.array([-7.0, 3, 4])) is None
-    unbounded = sf.ConeProgram([0, 1, 0], [[0, 0, 1]], [0], CONE).examiner()
+    unbounded = check_for(sf.ConeProgram([0, 1, 0], [[0, 0, 1]], [0], CONE))
     assert unbounded.improving_ray(np.array([2.0, -1, 0])) is not None
     assert unbounded.improving_ray(np.array([2.0, -1, 1e-6])) is None
     assert unbounded.improving_ray(np.array([2.0, 1, 0])) is None
-    curved = sf.ConeProgram([0, 1, 0], [[0, 0, 1]], [0], CONE, P=np.eye(3)).examiner()
+    curved = check_for(sf.ConeProgram([0, 1, 0], [[0, 0, 1]], [0], CONE, P=np.eye(3)))
     assert curved.improving_ray(np.array([2.0, -1, 0])) is None
 
 

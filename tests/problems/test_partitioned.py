@@ -4,6 +4,7 @@ import scipy.sparse
 
 import sigflow as sf
 from sigflow import nonlinearities as nl
+from sigflow.checks.choice import check_for
 from sigflow.runtime.cluster.transport import Simulated
 from tests.support import composites, small_lps
 from tests.support.partitioned import in_blocks, simulated, tall_lp
@@ -17,7 +18,7 @@ def test_the_verdict_is_that_of_the_whole_matrix(name):
     result = simulated(in_blocks(lp, 3))
     assert result.status == "optimal"
     assert result.objective == pytest.approx(small_lps.highs(lp), rel=1e-5)
-    whole = lp.examiner().assess(result.x, lp.sense * result.y)
+    whole = check_for(lp).assess(result.x, lp.sense * result.y)
     assert result.residuals == pytest.approx(whole.residuals, rel=1e-3, abs=1e-12)
 
 

@@ -1,4 +1,4 @@
-"""Cone programs, and the checks of their answers."""
+"""Cone programs."""
 
 from sigflow.problems.conic.program import ConeProgram
 

@@ -9,8 +9,7 @@ from sigflow._jit import Vector
 from sigflow.nonlinearities.cones import Cone, FreeCone, ZeroCone
 from sigflow.nonlinearities.cones.product import ConeProduct
 from sigflow.problems.async_form import AsyncForm
-from sigflow.problems.base import Examiner, Problem
-from sigflow.problems.conic.examiner import cone_examiner
+from sigflow.problems.base import Problem
 from sigflow.problems.convexity import as_curvature
 
 
@@ -105,9 +104,6 @@ class ConeProgram(Problem):
         x, z = (side.simplified() for side in self._sides())
         rows, columns = self.shape
         return AsyncForm.trusting(self.A, {"x": (columns, x)}, {"z": (rows, z)}, self._curvature())
-
-    def examiner(self) -> Examiner:
-        return cone_examiner(self.A, *self._sides(), self._curvature(), self.sense * self.offset)
 
     def _sides(self) -> tuple[ConeProduct, ConeProduct]:
         return self._inputs.placed(cost=self.sense * self.c), self._outputs.placed(apex=self.b)

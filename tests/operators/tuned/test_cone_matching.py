@@ -6,6 +6,7 @@ import scipy.sparse
 import sigflow as sf
 from benchmarks.campaign import socp
 from benchmarks.conic import violation
+from sigflow.checks.choice import check_for
 from sigflow.nonlinearities import Box, FreeCone, RotatedCone, SecondOrderCone, SemidefiniteCone
 from sigflow.operators.tuned.interior.cones.complementarity import Complementarity
 from sigflow.operators.tuned.interior.cones.equations import MatchedBlock
@@ -16,11 +17,11 @@ from tests.support import data
 
 def matched_point(problem, limit=10**8):
     """Where the phase alone ends, with no help from the plain loop."""
-    form, examiner = problem.async_form(), problem.examiner()
+    form, check = problem.async_form(), check_for(problem)
     phase = ConeMatching(form, conic_ports(form.inputs + form.outputs), 0.0, limit)
     while True:
         phase.step()
-        point = examiner.assess(*phase.estimate()[:2])
+        point = check.assess(*phase.estimate()[:2])
         if phase.spent or point.residuals.worst <= 1e-6:
             return point
 
@@ -127,7 +128,7 @@ def test_a_hint_saves_steps():
         cold.step()
     warm.hint = cold.estimate()
     warm.step()
-    assert form.examiner().assess(*warm.estimate()[:2]).residuals.worst < 1e-2
+    assert check_for(form).assess(*warm.estimate()[:2]).residuals.worst < 1e-2
 
 
 def test_long_dense_lines_are_eliminated_in_bundles():

@@ -37,7 +37,7 @@ def cone_matching(form: AsyncForm, block: Projector, limit: int) -> Matching | N
 class ConeMatching(Matching):
     """Follows the central path until rounding stops it.
 
-    If the path led away from any solution, but to no certificate that the examiner accepted, two
+    If the path led away from any solution, but to no certificate that the check accepted, two
     cleaner searches follow: with no cost, for a proof of infeasibility, and with no right sides,
     for a ray.
     """

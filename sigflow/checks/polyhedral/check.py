@@ -8,19 +8,20 @@ import numpy as np
 
 from sigflow._inputs import AnyMatrix
 from sigflow._jit import Vector, kernel
+from sigflow.checks.base import OptimalityCheck
+from sigflow.checks.polyhedral import certificates
+from sigflow.checks.polyhedral.region import Polyhedron
 from sigflow.linalg.maps import as_stored
 from sigflow.linalg.norms import largest
 from sigflow.nonlinearities.linear import clip
-from sigflow.problems import certificates
-from sigflow.problems.base import Assessment, Examiner, Residuals
-from sigflow.problems.polyhedron import Polyhedron
+from sigflow.problems.base import Assessment, Residuals
 
 _CANCELLATION = 1e-3  # the share of a sum's terms, by size, that counts towards its scale
 _FAR = 1e4  # a bound this many times larger than the value says nothing about the gap
 _SENSITIVITY = 10.0  # the objective may owe this many tolerances to violated constraints
 
 
-class BoxExaminer(Examiner):
+class PolyhedralCheck(OptimalityCheck):
     """Judges answers to: minimise ½ xᵀP x + cᵀx + offset over a polyhedron."""
 
     def __init__(self, region: Polyhedron, c: Vector, P: "AnyMatrix | None", offset: float) -> None:

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sigflow._jit import Vector, kernel
+from sigflow.checks.polyhedral.region import Polyhedron
+from sigflow.checks.polyhedral.sign_conditions import Leak, SignConditions, sharpened
 from sigflow.linalg.maps import StoredMatrix
 from sigflow.linalg.norms import largest
 from sigflow.nonlinearities.linear import is_empty
-from sigflow.problems.polyhedron import Polyhedron
-from sigflow.problems.sign_conditions import Leak, SignConditions, sharpened
 
 _LEAK = 1e-9
 _MARGIN = 1e-11  # of the terms that make it up: anything less may be rounding

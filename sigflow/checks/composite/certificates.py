@@ -7,6 +7,8 @@ import numpy as np
 import scipy.sparse
 
 from sigflow._jit import Vector
+from sigflow.checks.polyhedral import certificates
+from sigflow.checks.polyhedral.region import Polyhedron
 from sigflow.linalg.maps import StoredMatrix
 from sigflow.linalg.norms import largest
 from sigflow.nonlinearities.base import Nonlinearity
@@ -17,8 +19,6 @@ from sigflow.nonlinearities.penalties import L2Norm, LogBarrier
 from sigflow.nonlinearities.piecewise import conjugate_of, piecewise
 from sigflow.nonlinearities.sets import ConvexSet, HalfSpace, Hyperplane
 from sigflow.nonlinearities.smooth import Smooth
-from sigflow.problems import certificates
-from sigflow.problems.polyhedron import Polyhedron
 
 _LEAK = 1e-10  # of a sum's terms: how far it may be from where a support function is finite
 _FAR = 1e100

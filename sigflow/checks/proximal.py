@@ -8,30 +8,19 @@ import numpy as np
 
 from sigflow._inputs import AnyMatrix
 from sigflow._jit import Vector
-from sigflow.linalg.maps import LinearMap, StoredMatrix, as_map
+from sigflow.checks.base import OptimalityCheck
+from sigflow.checks.polyhedral import certificates
+from sigflow.checks.polyhedral.check import PolyhedralCheck
+from sigflow.checks.polyhedral.region import Polyhedron
+from sigflow.linalg.maps import LinearMap, StoredMatrix
 from sigflow.linalg.norms import largest
 from sigflow.nonlinearities.base import Nonlinearity
-from sigflow.nonlinearities.linear import Box
-from sigflow.problems import certificates
-from sigflow.problems.base import Assessment, Examiner, Residuals
-from sigflow.problems.optimality import BoxExaminer
-from sigflow.problems.polyhedron import Polyhedron
+from sigflow.problems.base import Assessment, Residuals
 
 _PROJECTION_STEP = 1e-100  # so short a prox only moves a point into the domain
 
 
-def port_examiner(
-    B: "AnyMatrix | LinearMap", f: Nonlinearity, g: Nonlinearity, P: "AnyMatrix | None"
-) -> Examiner:
-    """The sharper check of a linear or quadratic program if the form is one, else the general."""
-    matrix = as_map(B)
-    if isinstance(matrix, StoredMatrix) and isinstance(f, Box) and isinstance(g, Box):
-        region = Polyhedron(matrix.array, f.lower, f.upper, g.lower, g.upper)
-        return _PricedRows(region, f.cost, g.cost, P)
-    return PortExaminer(matrix, f, g, None if P is None else as_map(P))
-
-
-class _PricedRows(BoxExaminer):
+class PricedRows(PolyhedralCheck):
     """A linear or quadratic program in which the rows have costs too."""
 
     def __init__(
@@ -45,7 +34,7 @@ class _PricedRows(BoxExaminer):
         return assessment._replace(y=assessment.y - self._row_costs)
 
 
-class PortExaminer(Examiner):
+class ProximalCheck(OptimalityCheck):
     """Judges answers to: minimise f(x) + ½ xᵀP x + g(B x)."""
 
     def __init__(self, B: LinearMap, f: Nonlinearity, g: Nonlinearity, P: LinearMap | None) -> None:

@@ -8,31 +8,20 @@ import numpy as np
 
 from sigflow._inputs import AnyMatrix
 from sigflow._jit import Vector
+from sigflow.checks.base import OptimalityCheck
+from sigflow.checks.conic import certificates
+from sigflow.checks.conic.region import ConicRegion
 from sigflow.linalg.maps import as_stored
 from sigflow.linalg.norms import largest
 from sigflow.nonlinearities.cones.product import ConeProduct
-from sigflow.problems.base import Assessment, Examiner, Residuals
-from sigflow.problems.conic import certificates
-from sigflow.problems.conic.region import ConicRegion
-from sigflow.problems.optimality import BoxExaminer
-from sigflow.problems.polyhedron import Polyhedron
+from sigflow.problems.base import Assessment, Residuals
 
 _CANCELLATION = 1e-3  # the share of a sum's terms, by size, that counts towards its scale
 _ROW_ROUNDING, _COLUMN_ROUNDING = 1e-9, 1e-5  # the share that counts even beyond the data's size
 _SENSITIVITY = 10.0  # the objective may owe this many tolerances to violated constraints
 
 
-def cone_examiner(
-    A: AnyMatrix, inputs: ConeProduct, outputs: ConeProduct, P: "AnyMatrix | None", offset: float
-) -> Examiner:
-    """The check of a linear or quadratic program if the cones make one, else the conic check."""
-    if inputs.polyhedral and outputs.polyhedral:
-        bounds = *inputs.enclosure(inputs.size), *outputs.enclosure(outputs.size)
-        return BoxExaminer(Polyhedron(A, *bounds), inputs.cost, P, offset)
-    return ConeExaminer(ConicRegion(A, inputs, outputs), inputs.cost, P, offset)
-
-
-class ConeExaminer(Examiner):
+class ConicCheck(OptimalityCheck):
     """Judges answers to: minimise ½ xᵀP x + cᵀx + offset over a conic region."""
 
     def __init__(

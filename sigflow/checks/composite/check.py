@@ -12,6 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sigflow._jit import Vector
+from sigflow.checks.base import OptimalityCheck
+from sigflow.checks.composite.certificates import RayJudge, SeparationJudge
 from sigflow.linalg.maps import StoredMatrix
 from sigflow.linalg.norms import largest
 from sigflow.nonlinearities.base import Nonlinearity
@@ -19,8 +21,7 @@ from sigflow.nonlinearities.conjugates import Conjugate, ratio
 from sigflow.nonlinearities.losses import Loss, Quadratic
 from sigflow.nonlinearities.piecewise import conjugate_of, piecewise
 from sigflow.nonlinearities.smooth import Smooth
-from sigflow.problems.base import Assessment, Examiner, Residuals
-from sigflow.problems.composite_certificates import RayJudge, SeparationJudge
+from sigflow.problems.base import Assessment, Residuals
 
 _PROJECTION_STEP = 1e-100  # so short a prox only moves a point into the domain
 _CANCELLATION = 1e-3  # the share of a row's terms, by size, that counts towards its scale
@@ -74,7 +75,7 @@ class _Term:
         return _Miss(residual, abs(float(young)) + float(np.abs(error) @ np.abs(z)))
 
 
-class CompositeExaminer(Examiner):
+class CompositeCheck(OptimalityCheck):
     """Judges answers to: minimise f(x) + g(x) + h(A x).
 
     Only the entries of y for A's rows are read. Those for the samples follow from x.

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sigflow._jit import Vector
+from sigflow.checks.conic.region import ConicRegion
 from sigflow.linalg.maps import StoredMatrix
 from sigflow.linalg.norms import largest
 from sigflow.nonlinearities.cones.product import ConeProduct
-from sigflow.problems.conic.region import ConicRegion
 
 _LEAK = 1e-11
 _MARGIN = 1e-9  # of the terms that make it up: anything less may be rounding

@@ -1,0 +1,1 @@
+"""Checks of answers on the user's own data: optimality, infeasibility and unboundedness."""

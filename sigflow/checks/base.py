@@ -1,0 +1,26 @@
+"""What every check gives."""
+
+from abc import ABC, abstractmethod
+
+from sigflow._jit import Vector
+from sigflow.problems.base import Assessment
+
+
+class OptimalityCheck(ABC):
+    """Judges points and certificates on the user's own data, knowing nothing of the method."""
+
+    @abstractmethod
+    def assess(self, x: Vector, y: Vector) -> Assessment:
+        """Measure a primal and dual point. The result shares no memory with the arguments."""
+
+    def contradiction(self) -> Vector | None:
+        """A certificate of infeasibility that takes no iteration to find, as for crossed bounds."""
+        return None
+
+    def infeasibility_certificate(self, y: Vector) -> Vector | None:
+        """`y`, tidied, if it proves that no point is feasible."""
+        return None
+
+    def improving_ray(self, direction: Vector) -> Vector | None:
+        """`direction`, tidied, if along it feasible points stay feasible and improve for ever."""
+        return None

@@ -1,0 +1,57 @@
+"""Which check judges which problem."""
+
+import functools
+
+from sigflow._inputs import InputError
+from sigflow.checks.base import OptimalityCheck
+from sigflow.checks.composite.check import CompositeCheck
+from sigflow.checks.conic.check import ConicCheck
+from sigflow.checks.conic.region import ConicRegion
+from sigflow.checks.polyhedral.check import PolyhedralCheck
+from sigflow.checks.polyhedral.region import Polyhedron
+from sigflow.checks.proximal import PricedRows, ProximalCheck
+from sigflow.linalg.maps import StoredMatrix, as_map, as_stored
+from sigflow.nonlinearities.linear import Box
+from sigflow.problems.async_form import AsyncForm
+from sigflow.problems.base import Problem
+from sigflow.problems.composite import Composite
+from sigflow.problems.conic import ConeProgram
+from sigflow.problems.linear import PolyhedralProgram
+
+
+@functools.singledispatch
+def check_for(problem: Problem) -> OptimalityCheck:
+    """The sharpest check of answers to this problem."""
+    rows, columns = problem.shape  # a problem that only one method takes says so here
+    raise InputError(f"no check is known for a {type(problem).__name__} of {rows} by {columns}")
+
+
+@check_for.register
+def _(problem: PolyhedralProgram) -> OptimalityCheck:
+    bounds = problem.lower, problem.upper, problem.row_lower, problem.row_upper
+    c, offset = problem.sense * problem.c, problem.sense * problem.offset
+    return PolyhedralCheck(Polyhedron(problem.A, *bounds), c, problem._curvature(), offset)
+
+
+@check_for.register
+def _(problem: ConeProgram) -> OptimalityCheck:
+    inputs, outputs = problem._sides()
+    objective = inputs.cost, problem._curvature(), problem.sense * problem.offset
+    if inputs.polyhedral and outputs.polyhedral:
+        bounds = *inputs.enclosure(inputs.size), *outputs.enclosure(outputs.size)
+        return PolyhedralCheck(Polyhedron(problem.A, *bounds), *objective)
+    return ConicCheck(ConicRegion(problem.A, inputs, outputs), *objective)
+
+
+@check_for.register
+def _(problem: AsyncForm) -> OptimalityCheck:
+    B, P, (f, g) = as_map(problem.B), problem.quadratic, problem.sides()
+    if isinstance(B, StoredMatrix) and isinstance(f, Box) and isinstance(g, Box):
+        region = Polyhedron(B.array, f.lower, f.upper, g.lower, g.upper)
+        return PricedRows(region, f.cost, g.cost, P)
+    return ProximalCheck(B, f, g, None if P is None else as_map(P))
+
+
+@check_for.register
+def _(problem: Composite) -> OptimalityCheck:
+    return CompositeCheck(problem.smooth, problem.penalty, as_stored(problem.A), problem.outer)

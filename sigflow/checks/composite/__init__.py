@@ -1,0 +1,1 @@
+"""The checks of answers to f(x) + g(x) + h(A x)."""
