@@ -8,12 +8,14 @@ own, named by a digest of all the source that went into it.
 import contextlib
 import functools
 import hashlib
+import importlib.resources
 import os
 import pickle
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numba
@@ -33,6 +35,23 @@ def digest(*parts: object) -> str:
 
 
 @functools.cache
+def file_digest(module: str) -> str:
+    """A digest of one module's file. Ask at import: by a kernel's first call it may be another."""
+    spec: Any = sys.modules[module].__spec__
+    return hashlib.blake2b(spec.loader.get_data(spec.origin)).hexdigest()
+
+
+# This folder's intrinsics and options shape every kernel.
+_PLUMBING = digest(
+    sorted(
+        each.read_bytes()
+        for each in importlib.resources.files(__package__).iterdir()
+        if each.name.endswith(".py")
+    )
+)
+
+
+@functools.cache
 def source_digest(module: str) -> str:
     """A digest of a module, and of every module whose compiled code it can reach."""
     reached, waiting = set(), [module]
@@ -41,27 +60,33 @@ def source_digest(module: str) -> str:
         if name not in reached:
             reached.add(name)
             waiting.extend(_compiled_imports(name))
-    return digest([_file_digest(name) for name in sorted(reached)])
+    return digest(_PLUMBING, [(file_digest(name), _constants(name)) for name in sorted(reached)])
 
 
 @functools.cache
 def _compiled_imports(module: str) -> frozenset[str]:
-    homes = {
-        value.__module__
-        for value in list(vars(sys.modules[module]).values())
-        if is_jitted(value) or isinstance(value, _Intrinsic) or _is_record_class(value)
-    }
-    return frozenset(filter(is_ours, homes))
+    values = list(vars(sys.modules[module]).values())
+    if hasattr(sys.modules[module], "__path__"):  # which of its files are loaded depends on the run
+        values = [each for each in values if not isinstance(each, ModuleType)]
+    return frozenset(home for home in map(_home, values) if home and is_ours(home))
 
 
-def _is_record_class(value: object) -> bool:
-    return isinstance(value, type) and hasattr(type(value), "compiled_type")
+def _home(value: Any) -> str | None:
+    """The module of something that a kernel can call, or call through."""
+    if isinstance(value, ModuleType):
+        return value.__name__
+    is_record_class = isinstance(value, type) and hasattr(type(value), "compiled_type")
+    is_compiled = is_jitted(value) or isinstance(value, _Intrinsic) or is_record_class
+    return value.__module__ if is_compiled else None
 
 
 @functools.cache
-def _file_digest(module: str) -> str:
-    spec: Any = sys.modules[module].__spec__
-    return hashlib.blake2b(spec.loader.get_data(spec.origin)).hexdigest()
+def _constants(module: str) -> list[tuple[str, float]]:
+    """Numba freezes these into the code, and they may come from a file that has no kernel."""
+    names = vars(sys.modules[module]).items()
+    return [
+        (name, each) for name, each in names if name.isupper() and isinstance(each, int | float)
+    ]
 
 
 def _candidate_folders() -> Iterator[Path]:
@@ -91,6 +116,7 @@ class KernelCache(caching.NullCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         self._module = function.__module__
         self._name = f"{function.__module__}.{function.__qualname__}"
+        file_digest(self._module)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         path = self._path(signature, context.codegen())
@@ -120,7 +146,11 @@ class KernelCache(caching.NullCache):
         home = folder()
         if home is None or not all(getattr(each, "cacheable", True) for each in arguments):
             return None
-        toolchain = (numba.__version__, sys.version, codegen.magic_tuple())
-        options = (numba.config.BOUNDSCHECK, source_digest(f"{__package__}.kernels"))
-        key = digest(source_digest(self._module), list(map(str, arguments)), toolchain, options)
+        toolchain = (
+            numba.__version__,
+            sys.version,
+            codegen.magic_tuple(),
+            numba.config.BOUNDSCHECK,
+        )
+        key = digest(source_digest(self._module), list(map(str, arguments)), toolchain)
         return home / f"{self._name}-{key}.nbc"

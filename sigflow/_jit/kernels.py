@@ -4,9 +4,10 @@ import functools
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-from numba.core import types
+from numba.core import config, types
 from numba.core.registry import CPUDispatcher
 
+from sigflow._inputs import InputError
 from sigflow._jit.cache import KernelCache, is_ours
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -22,11 +23,25 @@ _OPTIONS = {
 
 
 class Kernel(CPUDispatcher):
+    @functools.cached_property
+    def addresses(self) -> dict[tuple[int, int], tuple[int, Any, Any]]:
+        """The addresses that records have asked for so far."""
+        return {}
+
     def get_call_template(self, args: Any, kws: Any) -> Any:
         # Numba would compile the callee again for each constant that it is given.
         return super().get_call_template(tuple(map(types.unliteral, args)), kws)
 
-    @functools.cache  # noqa: B019  a kernel lives as long as its machine code anyway
+    def compile(self, sig: Any) -> Any:
+        try:
+            return super().compile(sig)
+        except Exception:
+            if not config.DISABLE_JIT:  # type: ignore[attr-defined]
+                raise
+        raise InputError(
+            "NUMBA_DISABLE_JIT is set, but sigflow's kernels run only when compiled; unset it"
+        )
+
     def address(self, arguments: tuple[Any, ...], result: Any) -> int:
         """Where the machine code for these argument types starts."""
         if arguments not in self.overloads:

@@ -1,10 +1,13 @@
 """Objects whose fields and methods compiled code can use, at no cost to the disk cache."""
 
+import array
 import collections.abc
+import ctypes
 import inspect
 import itertools
 import typing
 from abc import ABCMeta
+from collections.abc import Callable
 from typing import Annotated, Any, ClassVar, Self
 
 import numba
@@ -25,6 +28,11 @@ from sigflow._jit.record_types import (
 _SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
 _SPARE_WORDS = 16  # so that two workers' records never share a cache line
 _serial_numbers = itertools.count()
+_pointer_at = ctypes.c_ssize_t.from_address
+_DATA_POINTER = object.__basicsize__  # the first member of NumPy's PyArrayObject
+
+# Checks a value for one field, and writes its words. Given the record's `vars` and the value.
+_Writer = Callable[[dict[str, Any], Any], None]
 
 
 def _compiled_type(annotation: Any) -> Any:
@@ -49,17 +57,65 @@ def _compiled_type(annotation: Any) -> Any:
 def _link(callback: Any, kind: CallbackType) -> tuple[int, int]:
     """The addresses of a callback's code and of its record."""
     if isinstance(callback, Kernel):
-        return callback.address(kind.arguments, kind.result), 0
+        return _code(callback, None, kind), 0
     if not isinstance(getattr(callback, "__func__", None), Kernel):
         raise TypeError(f"{callback!r} is not compiled: mark it with @kernel")
     record = callback.__self__
-    arguments = (record._numba_type_, *kind.arguments)
-    return callback.__func__.address(arguments, kind.result), record._address
+    return _code(callback.__func__, record._numba_type_, kind), record._address
+
+
+def _code(function: Kernel, owner: RecordType | None, kind: CallbackType) -> int:
+    # Numba's types hash slowly. The entry keeps them alive, so that their ids stay theirs.
+    key = id(owner), id(kind)
+    if key not in function.addresses:
+        arguments = kind.arguments if owner is None else (owner, *kind.arguments)
+        function.addresses[key] = function.address(arguments, kind.result), owner, kind
+    return function.addresses[key][0]
+
+
+def _writer(owner: str, name: str, field: Field) -> _Writer | None:
+    """Made once for each field, since a short solve is mostly the making of records."""
+    at, kind = field
+
+    def write_array(own: dict[str, Any], value: Any) -> None:
+        is_array = isinstance(value, np.ndarray) and value.ndim == axes and value.dtype == dtype
+        if not (is_array and value.flags.c_contiguous):
+            raise TypeError(f"{owner}.{name} must be a C-contiguous {axes}-D array of {dtype}")
+        words = own["_words"]
+        words[at] = _pointer_at(id(value) + _DATA_POINTER).value  # `ctypes.data` is 8 times slower
+        words[at + 1] = len(value)
+        for axis in later_axes:
+            words[at + 1 + axis] = value.shape[axis]
+
+    def write_record(own: dict[str, Any], value: Any) -> None:
+        given = getattr(value, "_numba_type_", None)
+        if given is not kind and given != kind:
+            raise TypeError(f"{owner}.{name} must be exactly its annotated class")
+        own["_words"][at] = value._address
+
+    def write_callback(own: dict[str, Any], value: Any) -> None:
+        own["_words"][at], own["_words"][at + 1] = _link(value, kind)
+
+    def write_callbacks(own: dict[str, Any], value: Any) -> None:
+        table = array.array("q", [word for each in value for word in _link(each, kind.item)])
+        own["_tables"][name] = table
+        own["_words"][at], own["_words"][at + 1] = table.buffer_info()[0], len(table) // 2
+
+    if type(kind) is types.Array:
+        axes, dtype, later_axes = kind.ndim, np.dtype(kind.dtype.name), range(1, kind.ndim)
+        return write_array
+    others = {
+        RecordType: write_record,
+        CallbackType: write_callback,
+        CallbackListType: write_callbacks,
+    }
+    return others.get(type(kind))
 
 
 class _RecordClass(ABCMeta):
     _numba_type_: RecordType
     _word_count: int
+    _required: frozenset[str]
 
     def compiled_type(cls) -> RecordType:
         if "_numba_type_" not in vars(cls):
@@ -90,10 +146,9 @@ class _RecordClass(ABCMeta):
 
     def __call__(cls, *args: Any, **kwargs: Any) -> Any:
         record = super().__call__(*args, **kwargs)
-        for name, field in cls._numba_type_.fields.items():
-            # A kernel would follow a null pointer.
-            if isinstance(field.type, types.Array | RecordType) and name not in vars(record):
-                raise TypeError(f"{cls.__name__} was made without its field {name!r}")
+        if not cls._required <= vars(record).keys():  # a kernel would follow a null pointer
+            missing = min(cls._required - vars(record).keys())
+            raise TypeError(f"{cls.__name__} was made without its field {missing!r}")
         return record
 
 
@@ -146,31 +201,32 @@ class Record(metaclass=_RecordClass):
 
     _numba_type_: ClassVar[RecordType]
     _word_count: ClassVar[int]
+    _writers: ClassVar[dict[str, _Writer]]
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
-        if "_scalars" not in vars(cls):
-            cls._expose_scalars()
-        record = super().__new__(cls)
-        words = np.zeros(cls._word_count + _SPARE_WORDS, np.int64)
-        vars(record).update(
-            _words=words.data,
-            _reals=words.view(np.float64).data,
-            _address=words.ctypes.data,
-            _tables={},
-        )
+        if "_scalars" not in cls.__dict__:
+            cls._expose_fields()
+        record = object.__new__(cls)
+        words, own = array.array("q", bytes(8 * (cls._word_count + _SPARE_WORDS))), record.__dict__
+        own["_words"], own["_reals"] = words, memoryview(words).cast("B").cast("d")
+        own["_address"], own["_tables"] = words.buffer_info()[0], {}
         return record
 
     @classmethod
-    def _expose_scalars(cls) -> None:
+    def _expose_fields(cls) -> None:
+        fields = cls.compiled_type().fields.items()
         scalars = {
-            name: _Scalar(*field)
-            for name, field in cls.compiled_type().fields.items()
-            if field.type in _SCALARS.values()
+            name: _Scalar(*field) for name, field in fields if field.type in _SCALARS.values()
         }
         for name, scalar in scalars.items():
             if not isinstance(getattr(cls, name, scalar), _Scalar):
                 raise TypeError(f"set {cls.__name__}.{name} in __init__, or make it a ClassVar")
             setattr(cls, name, scalar)
+        writers = {name: _writer(cls.__name__, name, field) for name, field in fields}
+        cls._writers = {name: write for name, write in writers.items() if write is not None}
+        cls._required = frozenset(
+            name for name, field in fields if isinstance(field.type, types.Array | RecordType)
+        )
         cls._scalars = tuple(scalars)  # type: ignore[attr-defined]
 
     def __init__(self, **fields: Any) -> None:
@@ -178,35 +234,12 @@ class Record(metaclass=_RecordClass):
             setattr(self, name, value)
 
     def _store(self, name: str, value: Any) -> None:
-        field = self._numba_type_.fields.get(name)
-        if field is not None and (words := self._encode(name, field.type, value)):
-            view = vars(self)["_words"]
-            for offset, word in enumerate(words, field.offset):
-                view[offset] = word
+        if write := self._writers.get(name):
+            write(self.__dict__, value)
         object.__setattr__(self, name, value)
 
     if not typing.TYPE_CHECKING:  # a visible __setattr__ would let any misspelt field pass
         __setattr__ = _store
-
-    def _encode(self, name: str, kind: Any, value: Any) -> tuple[int, ...]:
-        if type(kind) is types.Array:
-            if not _is_array_of(kind, value):
-                raise TypeError(
-                    f"{type(self).__name__}.{name} must be a C-contiguous "
-                    f"{kind.ndim}-D array of {kind.dtype}"
-                )
-            return value.ctypes.data, *value.shape
-        if type(kind) is RecordType:
-            if getattr(value, "_numba_type_", None) != kind:
-                raise TypeError(f"{type(self).__name__}.{name} must be exactly its annotated class")
-            return (value._address,)
-        if type(kind) is CallbackType:
-            return _link(value, kind)
-        if type(kind) is CallbackListType:
-            table = np.array([_link(callback, kind.item) for callback in value], np.int64)
-            vars(self)["_tables"][name] = table
-            return table.ctypes.data, len(table)
-        return ()
 
     def __getstate__(self) -> dict[str, Any]:
         addresses = ("_words", "_reals", "_address", "_tables")
@@ -215,12 +248,3 @@ class Record(metaclass=_RecordClass):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         Record.__init__(self, **state)
-
-
-def _is_array_of(kind: Any, value: Any) -> bool:
-    return (
-        isinstance(value, np.ndarray)
-        and value.ndim == kind.ndim
-        and value.dtype == kind.dtype.name
-        and value.flags.c_contiguous
-    )
