@@ -137,20 +137,6 @@ def test_lowering_shares_the_matrices_and_carries_the_tuning():
     assert isinstance(lower(graph), ScatteringLoop)
 
 
-def test_solve_runs_the_very_graph_that_synthesize_returns(monkeypatch):
-    """With one block of that graph exchanged, the solve no longer reaches the optimum."""
-    problem = sf.models.basis_pursuit([[1, 2]], [4])
-
-    def tampered(*arguments, **keywords):
-        graph = sf.synthesize(*arguments, **keywords)
-        graph._wiring.blocks["m_b"] = blocks.Reflection(Fixed(-40), output=True)
-        return graph
-
-    assert sf.solve(problem, "graph", max_iterations=400).status == "optimal"
-    monkeypatch.setattr("sigflow.solving.methods.tuned.synthesize", tampered)
-    assert sf.solve(problem, "graph", max_iterations=400).status == "iteration_limit"
-
-
 def test_the_form_comes_back_from_ports_that_were_split():
     lp = mixed_lp()
     form = sf.synthesize(lp, p=0.5, homotopy=[0.5]).probe("x").async_form()

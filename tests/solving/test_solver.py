@@ -1,4 +1,5 @@
 import concurrent.futures
+import dataclasses
 import multiprocessing
 import signal
 import subprocess
@@ -11,12 +12,17 @@ import scipy.sparse
 
 import sigflow as sf
 from benchmarks import generators
-from sigflow.graph import blocks, synthesis
-from sigflow.nonlinearities import Box
-from sigflow.solving.methods import tuned
+from sigflow.graph.lowering import lower
+from sigflow.nonlinearities import SecondOrderCone
+from sigflow.runtime.base import Lockstep
 
 LOOP_ALONE = sf.methods.TunedGraph(matching=False)
 ENDLESS = {"method": sf.methods.TunedGraph(matching=False, finishing=False), "tol": 1e-300}
+
+
+class ThroughTheGraph(sf.methods.TunedGraph):
+    def build(self, problem, resources):
+        return Lockstep(lower(sf.synthesize(problem, tuning=self)))
 
 
 @pytest.fixture
@@ -24,25 +30,25 @@ def lp():
     return generators.dense_lp(20, 50)
 
 
-def test_solve_runs_the_very_graph_that_synthesize_returns(monkeypatch):
-    """A nonlinearity swapped in the returned graph changes where the solve goes."""
+@pytest.mark.parametrize("method", [sf.methods.TunedGraph(), LOOP_ALONE])
+def test_a_problem_and_its_graph_give_the_same_bits(lp, method):
+    A, b, _ = generators.basis_pursuit(20, 50, 3)
+    cone = sf.ConeProgram([1, 0, 0], [[0, 1, 0], [0, 0, 1]], [3, 4], [SecondOrderCone(3)])
+    qp = sf.QuadraticProgram(np.eye(2), [-3, -1], [[1, 1]], row_upper=2, lower=0)
+    for problem in lp, qp, cone, sf.models.basis_pursuit(A, b):
+        direct = sf.solve(problem, method)
+        wired = sf.solve(problem, ThroughTheGraph(**dataclasses.asdict(method)))
+        assert (wired.status, wired.iterations) == ("optimal", direct.iterations)
+        assert (wired.x.tobytes(), wired.y.tobytes()) == (direct.x.tobytes(), direct.y.tobytes())
 
-    def with_a_cap(problem, **options):
-        graph = synthesis.synthesize(problem, **options)
-        (block,) = [
-            block
-            for _, block in graph.to_networkx().nodes(data="block")
-            if isinstance(block, blocks.Reflection) and not block.output
-        ]
-        block.function = Box([0, 0], [3, 3], problem.c)
-        return graph
 
+def test_the_check_is_on_the_problem_and_not_on_the_graph(monkeypatch):
     lp = sf.LinearProgram([-1, -1], [[1, -1]], row_upper=9, lower=0, upper=5)
-    np.testing.assert_allclose(sf.solve(lp).x, [5, 5], atol=1e-5)
-    monkeypatch.setattr(tuned, "synthesize", with_a_cap)
-    misled = sf.solve(lp, max_iterations=100)
+    capped = sf.synthesize(lp.replace(upper=3))
+    monkeypatch.setattr(sf, "synthesize", lambda *_, **__: capped)
+    misled = sf.solve(lp, ThroughTheGraph(), max_iterations=100)
     np.testing.assert_allclose(misled.x, [3, 3], atol=1e-3)
-    assert misled.status == "iteration_limit"  # the check is on the user's data, not the graph's
+    assert misled.status == "iteration_limit"
 
 
 def test_duals_are_derivatives_of_the_objective(lp):
@@ -102,7 +108,7 @@ def test_a_refused_update_loses_nothing(lp):
     assert solver.solve().objective == pytest.approx(before.objective, rel=1e-5)
 
 
-@pytest.mark.parametrize("limit", [0, 1, 7, 9])
+@pytest.mark.parametrize("limit", [0, 1, 3, 5])
 def test_an_iteration_limit_gives_the_best_point_and_can_be_resumed(lp, limit):
     solver = sf.Solver(lp, max_iterations=limit)
     result = solver.solve()

@@ -27,15 +27,14 @@ class Impedances:
         natural: The weights that equilibrate B, before fixed and free ports are set apart.
     """
 
-    def __init__(self, form: AsyncForm, *, equilibrate: bool = True) -> None:
+    def __init__(
+        self, form: AsyncForm, *, equilibrate: bool = True, natural: Vector | None = None
+    ) -> None:
         ports, size = form.ports(), sum(form.shape)
         self._groups = None if ports.separable else ports.groups(size)
-        self.natural = np.ones(size)
-        if equilibrate and form.is_stored:
-            P = None if form.quadratic is None else as_stored(form.quadratic)
-            scales = equilibrating_scales(as_stored(form.B), P)
-            scales[: form.shape[1]] **= -1
-            self.natural = np.exp(group_means(np.log(scales**2), self._groups))
+        if natural is None:
+            natural = natural_weights(form) if equilibrate else np.ones(size)
+        self.natural = natural
         stiffness = _stiffness(form) if equilibrate else np.ones(size)
         self.weights = self.natural * stiffness
         self._least = np.where(stiffness > 1, self.weights, self.weights / RETUNING_RANGE)
@@ -63,6 +62,17 @@ class Impedances:
         if 0 < noise < np.inf:
             weights = self.weights * np.sqrt((dual + noise) / (primal + noise))
             self.weights = np.clip(weights, self._least, self._most)
+
+
+def natural_weights(form: AsyncForm) -> Vector:
+    """The weights that equilibrate a form's matrices. The ports of one cone share a weight."""
+    ports, size = form.ports(), sum(form.shape)
+    if not form.is_stored:
+        return np.ones(size)
+    P = None if form.quadratic is None else as_stored(form.quadratic)
+    weights = equilibrating_scales(as_stored(form.B), P) ** 2
+    weights[: form.shape[1]] **= -1
+    return weights if ports.separable else np.exp(group_means(np.log(weights), ports.groups(size)))
 
 
 def group_means(values: Vector, groups: Integers | None) -> Vector:

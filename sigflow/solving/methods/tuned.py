@@ -1,9 +1,8 @@
 """The tuned graph, which is the default solver."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 
-from sigflow.graph.lowering import lower
-from sigflow.graph.synthesis import synthesize
+from sigflow.operators.tuned.schedule import ScatteringLoop
 from sigflow.operators.tuned.tuning import Tuning
 from sigflow.problems.base import Problem
 from sigflow.runtime.base import Lockstep, Runtime
@@ -14,7 +13,7 @@ __all__ = ["TunedGraph"]
 
 @dataclass(frozen=True, kw_only=True)
 class TunedGraph(Tuning, Method):
-    """`"graph"`: runs the graph that `synthesize(problem)` returns, with the switches of `Tuning`.
+    """`"graph"`: solves as the graph of `synthesize(problem)` does, with the switches of `Tuning`.
 
     >>> import sigflow as sf
     >>> lp = sf.LinearProgram([1, 2], [[1, 1]], row_lower=1, lower=0)
@@ -25,4 +24,4 @@ class TunedGraph(Tuning, Method):
     name = "graph"
 
     def build(self, problem: Problem, resources: Resources) -> Runtime:
-        return Lockstep(lower(synthesize(problem, tuning=Tuning(**asdict(self)))))
+        return Lockstep(ScatteringLoop(problem.async_form(), self))

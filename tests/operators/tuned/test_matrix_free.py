@@ -7,7 +7,7 @@ from benchmarks import generators
 from sigflow.linalg.maps import as_stored
 from sigflow.linalg.tiles import TiledMatrix, banded
 from sigflow.nonlinearities import Abs, Box, Fixed, L2Norm
-from sigflow.operators.tuned import schedule as scattering
+from sigflow.operators.tuned.loop import stage as loop
 from tests.support.audit import faults
 
 
@@ -89,7 +89,7 @@ def test_a_costly_factor_is_made_only_if_the_loop_does_not_finish(monkeypatch):
     assert result.objective == pytest.approx(2 * optimum, rel=1e-3)
     assert (result.status, result.details["factorizations"]) == ("optimal", 0)
 
-    monkeypatch.setattr(scattering, "_LEAST_SCOUTING", 1)
+    monkeypatch.setattr(loop, "_LEAST_MATRIX_FREE", 1)
     lp, optimum = generators.sparse_lp(10_000)
     result = sf.solve(lp, tol=1e-9)
     assert result.objective == pytest.approx(optimum, rel=1e-7)

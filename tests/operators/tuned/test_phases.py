@@ -8,7 +8,7 @@ from benchmarks import generators
 from sigflow.linalg.equilibration import balancing_scales
 from sigflow.linalg.maps import as_stored
 from sigflow.nonlinearities import Abs, Box, Fixed
-from sigflow.operators.tuned import schedule as scattering
+from sigflow.operators.tuned.loop import stage as loop
 from tests.support.audit import faults
 
 TunedGraph = sf.methods.TunedGraph
@@ -33,7 +33,7 @@ def test_finishing_is_exact_to_rounding():
 
 @pytest.fixture
 def matching_at_once(monkeypatch):
-    monkeypatch.setattr(scattering.ScatteringLoop, "_is_impatient", lambda *_: True)
+    monkeypatch.setattr(loop, "_PATIENCE", 1e-30)
 
 
 @pytest.mark.usefixtures("matching_at_once")

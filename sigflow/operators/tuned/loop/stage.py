@@ -1,23 +1,25 @@
 """The anchored loop, with what is done to it between checks: restarts, retuning and finishing."""
 
+import dataclasses
+import math
 from typing import Any
 
 import numpy as np
 
-from sigflow._jit import Flags, Vector
-from sigflow.linalg.maps import as_map
-from sigflow.linalg.projectors import IterativeProjector, unfactored
+from sigflow._jit import Flags, Integers, Vector
+from sigflow.linalg.maps import as_map, as_stored
+from sigflow.linalg.projectors import IterativeProjector
 from sigflow.nonlinearities.linear import Box
 from sigflow.operators.adaptation.drift import DriftWatch
 from sigflow.operators.adaptation.impedances import Impedances
 from sigflow.operators.adaptation.restarts import RestartRule
 from sigflow.operators.adaptation.retuning import Retuning
-from sigflow.operators.base import Estimate, Operator
+from sigflow.operators.base import Estimate
 from sigflow.operators.tuned.finish import affine as finishing
 from sigflow.operators.tuned.loop.anchored import AnchoredLoop
 from sigflow.operators.tuned.loop.linearized import LinearizedLoop
 from sigflow.operators.tuned.loop.screening import ScreenedLoop
-from sigflow.operators.tuned.tuning import Tuning
+from sigflow.operators.tuned.stage import Handover, Stage, Workspace
 from sigflow.problems.async_form import AsyncForm
 from sigflow.problems.base import Assessment
 
@@ -25,26 +27,56 @@ _CHECK_EVERY = 40
 _FIRST_CHECK = 10
 _REDUCTION = 0.01  # of the error in each matrix-free solve
 _COSTLY = 1e5  # operations in an iteration beside which a check's overhead is small
+_PATIENCE = 0.03  # the share of its rival's cost that the loop may spend
+_LEAST_ITERATIONS = 30  # fewer would seldom finish
+_MATRIX_FREE_PATIENCE, _LEAST_MATRIX_FREE = 0.1, 1500
 
 
-class TunedLoop(Operator):
+class TunedLoop(Stage):
     """Runs an `AnchoredLoop` for a form. G is factored again only when the loop next needs it.
 
     Attributes:
-        seeks_proofs: Whether estimates offer the drift as a ray or a proof of infeasibility.
         iterations: How many have run since the last start.
     """
 
-    def __init__(self, form: AsyncForm, tuning: Tuning) -> None:
-        self.form, self._tuning, self.seeks_proofs = form, tuning, True
-        self.impedances = Impedances(form, equilibrate=tuning.impedances)
-        self._ports, size = form.ports(), sum(form.shape)
-        self._reset()
-        self.block = unfactored(form.B, form.quadratic, tuning.factor_limit)
-        self._loop = self._make_loop()
+    form: AsyncForm
+    _groups: Integers
+
+    def suits(self) -> bool:
+        return True
+
+    def begin(self, handover: Handover) -> bool:
+        rival = handover.rival()
+        self._budget = self._affordable(rival)
+        if self._budget:
+            self._connect(self._space())
+            self._reset()
+            self._start(handover.best)
+        return self._budget > 0
+
+    def _affordable(self, rival: float) -> float:
+        """The iterations that it may run. A second factor is better spent on a Newton step."""
+        block = self.workspace.block
+        count = _PATIENCE * rival / (block.solve_cost + 10 * sum(self.workspace.form.shape) + 1)
+        is_wasteful = rival < math.inf and (block.factorizations or block.factor_cost > rival / 3)
+        return 0.0 if count < _LEAST_ITERATIONS or is_wasteful else count
+
+    def _space(self) -> Workspace:
+        return self.workspace
+
+    def _connect(self, space: Workspace) -> None:
+        """Take on the form's nonlinearities, with the impedances so far if they still fit."""
+        self.form = form = space.form
+        self._tuning, self._ports = space.tuning, form.ports()
+        groups = self._ports.groups(sum(form.shape))
+        if getattr(self, "block", None) is not space.block or not np.array_equal(
+            groups, self._groups
+        ):
+            self.block, self._groups = space.block, groups
+            equilibrate = space.tuning.impedances
+            self.impedances = Impedances(form, equilibrate=equilibrate, natural=space.natural)
+            self._loop = self._make_loop()
         self._loop.connect(form)
-        self._restart(np.zeros(size), np.zeros(size))
-        self._held: Estimate | None = Estimate(np.zeros(form.shape[1]), np.zeros(form.shape[0]))
 
     def _make_loop(self) -> AnchoredLoop | LinearizedLoop | ScreenedLoop:
         form, anchored = self.form, self._tuning.anchor
@@ -64,24 +96,6 @@ class TunedLoop(Operator):
         self.iterations = self._finished_at = 0
         self._stuck: Flags | None = None
 
-    def take(self, form: AsyncForm) -> bool:
-        """Take on other nonlinearities. False if they group the ports in another way."""
-        ports, size = form.ports(), sum(form.shape)
-        if not np.array_equal(ports.groups(size), self._ports.groups(size)):
-            return False
-        self.form, self._ports = form, ports
-        self._loop.connect(form)
-        return True
-
-    @property
-    def iteration_cost(self) -> float:
-        return self.block.solve_cost + 10 * sum(self.form.shape) + 1
-
-    @property
-    def work(self) -> float:
-        """The operations spent on iterating since the last start."""
-        return self.iterations * self.iteration_cost
-
     def block_weights(self) -> Vector:
         return self._retuning.block_weights()
 
@@ -89,14 +103,14 @@ class TunedLoop(Operator):
         uses_block = isinstance(self._loop, AnchoredLoop)
         return uses_block and not np.array_equal(self.block_weights(), self.block.weights)
 
-    def start_from(self, x: Vector, y: Vector) -> None:
+    def _start(self, start: Estimate | None) -> None:
         B = as_map(self.form.B)
+        x, y = (np.zeros(B.columns), np.zeros(B.rows)) if start is None else start[:2]
         slope = B.transposed_times(y)
         if self.form.quadratic is not None:
             slope -= as_map(self.form.quadratic).times(x)
-        self._reset()
         self._restart(np.concatenate([x, B.times(x)]), np.concatenate([slope, -y]))
-        self._held = Estimate(x, y)
+        self._held: Estimate | None = Estimate(x, y)
 
     def _restart(self, primal: Vector, dual: Vector) -> None:
         self._loop.restart(primal, dual, self.impedances.balance * self.impedances.weights)
@@ -128,7 +142,7 @@ class TunedLoop(Operator):
         stiffness = self.impedances.weights / self.impedances.natural
         x = np.where(stiffness < 1, u, v)[:columns]
         y = -np.where(stiffness > 1, block_slopes, port_slopes)[columns:]
-        is_worth_trying = self.seeks_proofs and (self.block.direct or self._drift.possible)
+        is_worth_trying = self._budget == math.inf and (self.block.direct or self._drift.possible)
         earlier = (self._previous, self._origin) if is_worth_trying else ()
         x_moves = [(u - primal)[:columns] for primal, _ in earlier]
         y_moves = [(dual - block_slopes)[columns:] for _, dual in earlier]
@@ -158,7 +172,8 @@ class TunedLoop(Operator):
         return finishing.resolve(self.form, self._stuck, values, slopes, impedances, limit)
 
     def adapt(self, assessment: Assessment) -> None:
-        if self._loop.age == 0:
+        self.spent = self.iterations >= self._budget
+        if self._loop.age == 0 or self.spent:
             return
         self._retuning.note_error(assessment.residuals.worst)
         primal, dual = self._previous = self._loop.block_side()
@@ -175,8 +190,30 @@ class TunedLoop(Operator):
         self._restarts.note_restart(self._loop.residual(), self.iterations)
 
     def details(self) -> dict[str, Any]:
-        return {
-            "block": self.block.name,
-            "factorizations": self.block.factorizations,
-            "restarts": self._restarts.count,
-        }
+        if not hasattr(self, "block"):
+            return {}
+        return {"block": self.block.name, "restarts": self._restarts.count}
+
+
+class MatrixFreeLoop(TunedLoop):
+    """A try with no factor, for a linear program whose factor would be very costly."""
+
+    _unfactored: Workspace | None = None
+
+    def suits(self) -> bool:
+        form = self.workspace.form
+        is_linear = isinstance(form.ports(), Box) and form.quadratic is None
+        return self.workspace.tuning.screening and is_linear and form.is_stored
+
+    def _affordable(self, rival: float) -> float:
+        form = self.workspace.form
+        iteration = 6 * as_stored(form.B).array.size + 40 * sum(form.shape) + 1
+        count = _MATRIX_FREE_PATIENCE * rival / iteration
+        return count if _LEAST_MATRIX_FREE <= count < math.inf else 0.0
+
+    def _space(self) -> Workspace:
+        form, tuning = self.workspace.form, self.workspace.tuning
+        if self._unfactored is None or self._unfactored.form.B is not form.B:
+            self._unfactored = Workspace(form, dataclasses.replace(tuning, factor_limit=0))
+        self._unfactored.form = form
+        return self._unfactored

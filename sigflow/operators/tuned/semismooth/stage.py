@@ -1,19 +1,22 @@
-"""Matching for min Σ weight |x| subject to B x = b, where most ports sit on the kink at zero.
+"""Newton's method for min Σ weight |x| subject to B x = b, where most of x is zero.
 
-No barrier is needed: a port on the kink is matched by an infinite impedance and drops out of G,
+No barrier is needed: an entry that sits on the kink at zero drops out of the equations,
 so a step costs one product with B and a factor of the few columns that are left. This is the
 semismooth Newton augmented Lagrangian method of Li, Sun and Toh (2018). It minimises over y the
 dual of the proximal problem about `centre`, whose gradient is B prox(centre + step Bᵀy) − b.
 """
 
+from typing import Any
+
 import numpy as np
 
 from sigflow._jit import Vector
-from sigflow.linalg.maps import StoredMatrix
+from sigflow.linalg.maps import as_stored
 from sigflow.linalg.projectors import projector
-from sigflow.nonlinearities.linear import Abs
+from sigflow.nonlinearities.linear import Abs, Box
 from sigflow.operators.base import Estimate
-from sigflow.operators.tuned.interior.base import Matching
+from sigflow.operators.tuned.stage import Handover, Stage
+from sigflow.problems.base import Assessment
 
 _BOLDNESS = 10.0  # a long first step lets few ports off the kink at a time
 _GROWTH = 2.0
@@ -25,20 +28,34 @@ _LONGEST_STEP = 1e7  # relative to the first
 _LEAST_DAMPING = 1e-10
 
 
-class BranchMatching(Matching):
-    def __init__(
-        self, B: StoredMatrix, function: Abs, b: Vector, natural: Vector, limit: int
-    ) -> None:
-        self.cost = _USUAL_STEPS * (2 * B.array.size + _OVERHEAD)
-        self._B, self._function, self._b, self._limit = B, function, b, limit
-        self._column_weights, self._row_weights = natural[: B.columns], natural[B.columns :]
-        self._steps = 0
+class SemismoothNewton(Stage):
+    _all_steps = 0
 
-    def _start(self) -> None:
+    def suits(self) -> bool:
+        form = self.workspace.form
+        match [each.function for each in form.inputs], [each.function for each in form.outputs]:
+            case [Abs() as f], [Box() as g] if np.array_equal(g.lower, g.upper):
+                self._function, self._b = f, g.lower
+                return self.workspace.tuning.matching and form.is_stored and form.quadratic is None
+        return False
+
+    def cost(self) -> float:
+        return float(_USUAL_STEPS * (2 * as_stored(self.workspace.form.B).array.size + _OVERHEAD))
+
+    def begin(self, handover: Handover) -> bool:
+        self._B, self._limit = as_stored(self.workspace.form.B), self.workspace.tuning.factor_limit
+        self._column_weights, self._row_weights = np.split(
+            self.workspace.natural, [self._B.columns]
+        )
+        self._start(handover.hint)
+        return True
+
+    def _start(self, hint: Estimate | None) -> None:
         B, weight = self._B, self._function.weight
         self._centre, self._y = np.zeros(B.columns), np.zeros(B.rows)
-        if self.hint is not None:
-            self._centre, self._y = self.hint.x.copy(), self.hint.y.copy()
+        if hint is not None:
+            self._centre, self._y = hint.x.copy(), hint.y.copy()
+        self._steps, self._is_warm, self.spent = 0, hint is not None, False
         self._slopes, self._dy = B.transposed_times(self._y), np.zeros(B.rows)
         signal = np.sqrt(self._row_weights @ self._b**2)
         slope = np.sqrt(weight**2 @ (1 / self._column_weights))
@@ -57,11 +74,13 @@ class BranchMatching(Matching):
         self._part = self._B.part(None, self._sliding)
         self._miss = self._b - self._part @ self._x[self._sliding]
 
-    def step(self) -> None:
-        if self.spent:
-            return
-        if self._steps == 0:
-            self._start()
+    def sweep(self, count: int) -> None:
+        self._all_steps += count
+        for _ in range(count):
+            if not self.spent:
+                self._newton_step()
+
+    def _newton_step(self) -> None:
         self._steps += 1
         weights = np.append(self._column_weights[self._sliding], self._row_weights / self._damping)
         change = np.append(np.zeros(len(self._sliding)), self._miss)
@@ -104,7 +123,7 @@ class BranchMatching(Matching):
                 long, above = length, value
         return length
 
-    def steps_to_check(self) -> int:
+    def iterations_to_check(self) -> int:
         """A check costs two products with B, so it waits until the rows are nearly met."""
         if self._steps and self._row_weights @ self._miss**2 < 1e-8 * (
             self._row_weights @ self._b**2
@@ -113,5 +132,12 @@ class BranchMatching(Matching):
         return 3
 
     def estimate(self) -> Estimate:
-        is_lost = not self._damping > _LEAST_DAMPING or self.spent
-        return Estimate(self._x, self._y, y_directions=[self._dy] if is_lost else [])
+        self.is_lost = not self._damping > _LEAST_DAMPING or self.spent
+        return Estimate(self._x, self._y, y_directions=[self._dy] if self.is_lost else [])
+
+    def adapt(self, assessment: Assessment) -> None:
+        if self.spent and self._is_warm:  # a cold start may yet do better
+            self._start(None)
+
+    def details(self) -> dict[str, Any]:
+        return {"matching_steps": self._all_steps}
