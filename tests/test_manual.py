@@ -1,4 +1,7 @@
-"""Every ```python block of the README and the manual runs. A page's blocks share their names."""
+"""Every ```python block of the README and the manual runs. A page's blocks share their names.
+
+So do the blocks of every earlier release's manual, which are kept unchanged in `promises/`.
+"""
 
 import re
 import sys
@@ -12,6 +15,7 @@ import pytest
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"^(?P<indent> *)```python\b.*\n(?P<code>(?s:.*?))^(?P=indent)```", re.MULTILINE)
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+PAGES += sorted(ROOT.glob("tests/promises/*/manual/*.txt"))
 
 
 def examples(page):
@@ -25,7 +29,7 @@ def examples(page):
 @pytest.mark.parametrize(
     "page",
     [page for page in PAGES if BLOCK.search(page.read_text(encoding="utf-8"))],
-    ids=lambda page: page.stem,
+    ids=lambda page: page.relative_to(ROOT).as_posix(),
 )
 def test_examples_run(page, tmp_path, monkeypatch):
     # As in the checkout, but what an example writes is thrown away.
