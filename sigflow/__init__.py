@@ -3,7 +3,11 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from sigflow._moved import find_former_modules
+
 __version__ = "0.1.0"
+
+find_former_modules()
 
 # Each name is imported on first use, so that a program pays only for what it touches.
 _MODULES = ("blocks", "methods", "models", "nonlinearities", "plots", "transforms")
