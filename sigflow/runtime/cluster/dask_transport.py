@@ -5,18 +5,18 @@ import contextlib
 import logging
 import math
 import pickle
-import traceback
 import weakref
 from typing import Any
 
 from sigflow._inputs import InputError
-from sigflow.linalg.threads import blas_threads
-from sigflow.runtime.cluster.host import Answer, Host, Message
-from sigflow.runtime.cluster.transport import Reply, Transport, WorkerLostError
+from sigflow.runtime.cluster.host import Answer, Message
+from sigflow.runtime.cluster.transport import Reply, Transport
 
 try:
     import cloudpickle
     import distributed
+
+    from sigflow.runtime.cluster.dask_actors import Actors
 except ImportError:
     raise InputError(
         'cluster needs Dask distributed: run pip install ".[cluster]" in the sigflow checkout'
@@ -53,8 +53,7 @@ class DaskTransport(Transport):
         self._client: Any = None if isinstance(cluster, str) else cluster
         self._started = contextlib.ExitStack()
         weakref.finalize(self, self._started.close)
-        self._threads: dict[str, int] = {}
-        self._actors: dict[str, Any] = {}
+        self._actors = Actors()
         self._bytes = 0
 
     def _connect(self) -> Any:
@@ -81,35 +80,26 @@ class DaskTransport(Transport):
             if client.status != "running":
                 raise OSError(f"its client is {client.status}")
             identity = client.sync(client.scheduler.identity, callback_timeout=_SCHEDULER_SECONDS)
+            workers = identity["workers"]
+            ready = client.sync(self._actors.muster, client, workers)
         except (OSError, RuntimeError, AttributeError) as error:  # the last if it has just closed
             raise ConnectionError("the Dask scheduler is lost") from error
-        workers = identity["workers"]
-        self._threads = {name: each["nthreads"] for name, each in workers.items()}
-        self._actors = {name: actor for name, actor in self._actors.items() if name in workers}
-        return {name: workers[name]["memory_limit"] or math.inf for name in sorted(workers)}
+        return {name: workers[name]["memory_limit"] or math.inf for name in sorted(ready)}
 
     def send(self, worker: str, message: Message) -> Reply:
         try:
             packed = cloudpickle.dumps(message)
         except (TypeError, pickle.PicklingError) as error:
             raise InputError(f"a block cannot be sent to a worker: {error}") from None
-        exchange = self._exchange(self._client, worker, packed)
+        exchange = self._exchange(worker, packed, message.patience)
         try:
             return asyncio.run_coroutine_threadsafe(exchange, self._client.loop.asyncio_loop)
         except RuntimeError as error:
             exchange.close()
             raise ConnectionError("the Dask scheduler is lost") from error
 
-    async def _exchange(self, client: Any, worker: str, packed: bytes) -> list[Answer]:
-        try:
-            if worker not in self._actors:
-                self._actors[worker] = await _start_actor(client, worker, self._threads[worker])
-            returned = await self._actors[worker].serve(packed)
-        except ImportError as error:
-            raise InputError(f"worker {worker} needs sigflow installed: {error}") from None
-        except Exception as error:  # a host's own faults come back as values
-            self._actors.pop(worker, None)
-            raise WorkerLostError(worker) from error
+    async def _exchange(self, worker: str, packed: bytes, patience: float) -> list[Answer]:
+        returned = await self._actors.call(worker, packed, patience)
         self._bytes += len(packed) + len(returned)
         answers: list[Answer] | Exception = pickle.loads(returned)
         if isinstance(answers, Exception):
@@ -117,45 +107,13 @@ class DaskTransport(Transport):
         return answers
 
     def close(self) -> bool:
+        if self._client is not None:
+            self._actors.stop_waiting()
         if not isinstance(self._cluster, str):
             return False
-        self._actors, self._client = {}, None
+        self._actors, self._client = Actors(), None
         self._started.close()
         return True
 
     def details(self) -> dict[str, Any]:
         return {"bytes": self._bytes}
-
-
-async def _start_actor(client: Any, worker: str, threads: int) -> Any:
-    started = client.submit(_PackedHost, threads, actor=True, workers=[worker], pure=False)
-    while not started.done():  # to fetch the result would give its handle to other clients too
-        await asyncio.sleep(0.01)
-    if started.status != "finished":
-        await started
-    with client.as_current():  # left to itself, an actor binds to the default client
-        return distributed.Actor(_PackedHost, worker, started.key)
-
-
-class _PackedHost:
-    """Takes and gives bytes. Dask would leave a call unanswered if it could not unpack them."""
-
-    def __init__(self, threads: int) -> None:
-        self._host, self._threads = Host(), threads
-
-    def serve(self, packed: bytes) -> Any:
-        try:
-            with blas_threads(self._threads):
-                return cloudpickle.dumps(self._host.serve(pickle.loads(packed)))
-        except Exception as error:
-            return _packed_error(error)
-
-
-def _packed_error(error: Exception) -> Any:
-    trace = "".join(traceback.format_exception(error))
-    if not isinstance(error, InputError):
-        error.add_note(f"On the worker:\n{trace}")
-    try:
-        return cloudpickle.dumps(pickle.loads(cloudpickle.dumps(error)))
-    except Exception:
-        return pickle.dumps(RuntimeError(trace))

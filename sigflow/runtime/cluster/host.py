@@ -24,6 +24,7 @@ class Message(NamedTuple):
     requests: list[Request]
     keep: frozenset[int]  # any other block has moved elsewhere
     slowdown: float
+    patience: float  # how many seconds the worker may show no sign of life
 
 
 class Answer(NamedTuple):

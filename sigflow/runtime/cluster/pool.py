@@ -16,6 +16,8 @@ from sigflow.runtime.cluster.transport import Reply, Transport, WorkerLostError
 
 _ROLL_CALL_SECONDS = 0.5
 _VACANCY_SECONDS = 60.0  # how long a cluster may have no worker at all
+_PATIENCE_SECONDS = 1.0
+_PATIENCE_BYTES = 1e7  # of blocks on a worker, for each further second
 _MOST_LOSSES = 4  # of one block between two checks
 
 
@@ -106,9 +108,17 @@ class Pool(BlockStore):
             requests.append(Request(number, method, given, source, weights))
         is_last = worker == next(reversed(self._placement.limits))
         held = frozenset(self._placement.holdings[worker])
-        message = Message(requests, held, self._slowdown if is_last else 1.0)
+        message = Message(requests, held, self._slowdown if is_last else 1.0, self._patience(held))
         self._errands[self._transport.send(worker, message)] = _Errand(worker, requests, deliver)
         del self._idle[worker]
+
+    def _patience(self, held: frozenset[int]) -> float:
+        """LAPACK and a user's loader may hold the GIL, and large blocks are dear to move."""
+        blocks = [self._blocks[number] for number in held]
+        if any(each.fingerprint is None and callable(each.source) for each in blocks):
+            return _VACANCY_SECONDS
+        size = sum(self._placement.sizes[number] for number in held)
+        return (_PATIENCE_SECONDS + size / _PATIENCE_BYTES) * (1 + self._counts["lost_workers"])
 
     def wait(self) -> None:
         """Deliver the replies that come next. If none comes soon, see who is still there."""

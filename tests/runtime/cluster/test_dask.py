@@ -1,5 +1,6 @@
 """Real worker processes, on 127.0.0.1."""
 
+import contextlib
 import gc
 import json
 import multiprocessing
@@ -100,6 +101,70 @@ def test_a_killed_worker_is_survived(client):
     result = sf.solve(in_blocks(LP, 4), cluster=client, callback=once_at(20, kill.start))
     assert (result.status, result.details["lost_workers"]) == ("optimal", 1)
     assert result.x == pytest.approx(SOLUTION, abs=1e-4)
+
+
+def _pause(dask_worker):
+    dask_worker.status = distributed.Status.paused
+
+
+def _unpause(dask_worker):
+    dask_worker.status = distributed.Status.running
+
+
+@contextlib.contextmanager
+def hindrance(client, kind):
+    """Gives a function that keeps one worker from its work until the block ends."""
+    address, pid = min(client.run(os.getpid).items())
+    release, tasks = distributed.Event(client=client), []
+
+    def occupy(name):
+        distributed.Event(name + " began").set()
+        distributed.Event(name).wait()
+
+    def begin():
+        if kind == "paused":
+            client.run(_pause, workers=[address])
+        elif kind == "frozen":
+            os.kill(pid, signal.SIGSTOP)
+        else:
+            tasks.append(client.submit(occupy, release.name, workers=[address], pure=False))
+            distributed.Event(release.name + " began", client=client).wait()
+
+    try:
+        yield begin
+    finally:
+        os.kill(pid, signal.SIGCONT)
+        client.run(_unpause, workers=[address])
+        release.set()
+        client.gather(tasks)
+
+
+@pytest.mark.parametrize("kind", ["paused", "busy", "frozen"])
+@pytest.mark.parametrize("when", ["at the start", "in mid-solve"])
+def test_the_others_go_on_without_a_hindered_worker(client, kind, when):
+    with hindrance(client, kind) as begin:
+        callback = once_at(20, begin) if when == "in mid-solve" else begin()
+        result = sf.solve(LP, cluster=client, callback=callback, time_limit=60)
+    assert result.x == pytest.approx(SOLUTION, abs=1e-4)
+    assert result.details["workers"] == (2 if callback and kind != "frozen" else 1)
+
+
+def test_the_time_limit_ends_a_solve_while_a_worker_is_still_busy(client):
+    with hindrance(client, "busy") as begin:
+        begin()
+        result = sf.solve(LP, cluster=client, tol=1e-30, time_limit=3)
+    assert result.status == "time_limit"
+    assert result.iterations > 0
+
+
+def test_a_worker_with_blocks_is_not_retired(client):
+    retired = []
+
+    def retire():
+        retired.append(client.retire_workers([min(client.run(os.getpid))]))
+
+    result = sf.solve(LP, cluster=client, callback=once_at(20, retire))
+    assert (retired, result.details["lost_workers"], result.status) == ([{}], 0, "optimal")
 
 
 def test_an_added_worker_is_put_to_work(client):
