@@ -13,6 +13,7 @@ from typing import Any
 
 # From the old `module.name` to the new, within the package.
 _MOVED = {
+    "graph.simulator.circuit.Circuit": "graph.simulator.program.Program",
     "operators.tuning.Tuning": "operators.tuned.tuning.Tuning",
 }
 

@@ -1,1 +1,1 @@
-"""Blocks, the graph, its synthesis, passes, lowering and drawing."""
+"""Signal-flow graphs, lowest first: the circuit, blocks, wiring, passes, back ends and `Graph`."""

@@ -22,13 +22,6 @@ def check(wiring: Wiring) -> SignalSizes:
 
 def check_wires(wiring: Wiring) -> SignalSizes:
     """The size of every signal of a graph that may still lack its delays."""
-    check_connected(wiring)
-    if ports := wiring.names_of(Input):
-        raise InputError(f"{ports[0]!r} is an Input, so this graph can only run inside another")
-    return signal_sizes(wiring)
-
-
-def check_connected(wiring: Wiring) -> None:
     loose = [
         f"{name}.{port}"
         for name, block in wiring.blocks.items()
@@ -38,6 +31,9 @@ def check_connected(wiring: Wiring) -> None:
     ]
     if loose:
         raise InputError(f"nothing is connected to the input {', '.join(loose)}")
+    if ports := wiring.names_of(Input):
+        raise InputError(f"{ports[0]!r} is an Input, so this graph can only run inside another")
+    return signal_sizes(wiring)
 
 
 def port_sizes(wiring: Wiring, sizes: SignalSizes, name: str) -> list[int]:

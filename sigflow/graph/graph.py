@@ -9,16 +9,19 @@ import networkx as nx
 
 from sigflow._inputs import InputError, as_count
 from sigflow.graph import checks
+from sigflow.graph.analysis import Analysis, analyze
 from sigflow.graph.blocks import Block, Join, Probe
+from sigflow.graph.interchange import to_networkx
+from sigflow.graph.passes.delays import with_delays
 from sigflow.graph.passes.nesting import Nested, flatten
+from sigflow.graph.passes.resolution import resolve
+from sigflow.graph.recognition import recognize
 from sigflow.graph.wiring import Endpoint, Port, Wiring
+from sigflow.operators.tuned.tuning import Tuning
+from sigflow.problems.async_form import AsyncForm
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # matplotlib is slow to load, so the drawing is imported on first use
     from matplotlib.figure import Figure
-
-    from sigflow.graph.analysis import Analysis
-    from sigflow.operators.tuned.tuning import Tuning
-    from sigflow.problems.async_form import AsyncForm
 
 
 class Graph:
@@ -104,30 +107,7 @@ class Graph:
 
         A `Sum` that is named with no port takes the wire at its first free input.
         """
-        if len(path) < 2:
-            raise InputError("connect needs at least a source and a target")
-        wiring = self._wiring
-        stops = [wiring.parse(each) for each in path]
-        entrances, exits = list(stops), list(stops)
-        for k, (name, port) in enumerate(stops[1:-1], start=1):
-            inputs, outputs = wiring.ports_of(name)
-            if (port in inputs) != (port in outputs):  # the other side's port goes without saying
-                (exits if port in inputs else entrances)[k] = name, None
-        made: list[Port] = []
-        try:
-            for leaving, entering in zip(exits, entrances[1:], strict=False):
-                source, target = wiring.output(*leaving), wiring.input(*entering)
-                if (earlier := wiring.driver(target)) is not None:
-                    raise InputError(
-                        f"the input {target} is driven twice, by {earlier} and by {source}; "
-                        "a Sum adds signals"
-                    )
-                wiring.wire(source, target)
-                made.append(target)
-        except InputError:
-            for target in made:
-                wiring.unwire(target)
-            raise
+        self._wiring.connect(path)
         return self
 
     def probe(
@@ -170,8 +150,6 @@ class Graph:
 
         An eliminated signal keeps its name, for probes and traces. A singular loop is refused.
         """
-        from sigflow.graph.passes.resolution import resolve
-
         return self._with(resolve(self._wiring))
 
     def with_delays(self, *places: str, p: Any = None, relaxation: Any = None) -> "Graph":
@@ -182,21 +160,15 @@ class Graph:
             p: As for `Delay`. By default that of the delay that the loop had, or 1.
             relaxation: The same.
         """
-        from sigflow.graph.passes.delays import with_delays
-
         return self._with(with_delays(self._wiring, places, p, relaxation))
 
-    def analyze(self) -> "Analysis":
+    def analyze(self) -> Analysis:
         """Each block's gain, a Lipschitz bound for the loop, and what follows for convergence."""
-        from sigflow.graph.analysis import analyze
-
         return analyze(self._wiring)
 
-    def async_form(self) -> "AsyncForm":
+    def async_form(self) -> AsyncForm:
         """The problem that a loop of one `Scattering` block and its `Reflection` blocks solves."""
-        from sigflow.graph.lowering import async_form
-
-        return async_form(self)
+        return recognize(self._wiring, self.tuning)[0]
 
     def to_networkx(self) -> "nx.MultiDiGraph[str]":
         """A copy of the structure.
@@ -204,36 +176,24 @@ class Graph:
         A node has `block`, `kind`, `label`, `inputs` and `outputs`. An edge has `source_port`,
         `target_port` and `size`, which is None where it cannot be told.
         """
-        flat = flatten(self._wiring)
-        try:
-            sizes = checks.infer_sizes(flat)
-        except InputError:  # a drawing is the best help in finding the fault
-            sizes = {}
-        view: nx.MultiDiGraph[str] = nx.MultiDiGraph()
-        for name, block in self._wiring.blocks.items():
-            ports = {"inputs": block.inputs, "outputs": block.outputs}
-            view.add_node(name, block=block, kind=block.kind, label=block.label, **ports)
-        for source, target in self._wiring.wires():
-            ends = {"source_port": source.port, "target_port": target.port}
-            view.add_edge(source.block, target.block, size=sizes.get(flat.signal(source)), **ends)
-        return view
+        return to_networkx(self._wiring)
 
     def draw(self, path: str | PathLike[str] | None = None, **options: Any) -> "Figure":
         """The block diagram, which is also saved if a path is given."""
         from sigflow.graph import drawing
 
-        return drawing.draw(self, path, **options)
+        return drawing.draw(self._wiring, path, **options)
 
     def to_dot(self) -> str:
         """The graph in Graphviz's DOT language."""
         from sigflow.graph import drawing
 
-        return drawing.to_dot(self)
+        return drawing.to_dot(self._wiring)
 
     def _repr_svg_(self) -> str:
-        from sigflow.graph import drawing
+        from sigflow._figures import encoded
 
-        return drawing.to_svg(self)
+        return encoded(self.draw(), "svg").decode()
 
     def __repr__(self) -> str:
         wires = self._wiring.structure.number_of_edges()

@@ -16,7 +16,7 @@ from sigflow.problems.base import Problem
 from sigflow.problems.partition import cut_rows, rowless_block
 
 
-def partitioned_graph(problem: Problem, blocks: int, *, p: Any, relaxation: Any) -> Graph:
+def partitioned_graph(problem: Problem, blocks: int, p: Any, relaxation: Any) -> Graph:
     """Blocks `"G1"`, `"G2"`, …, whose copies of the variables meet at the junction `"J"`.
 
     The junction has one more port, `"x"`, for the variables' own nonlinearity `"m_x"`. Block k has

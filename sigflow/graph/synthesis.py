@@ -10,6 +10,7 @@ from sigflow._jit import Flags
 from sigflow.graph.affine_ports import resolvable_ports
 from sigflow.graph.blocks import Anchor, Block, Delay, Homotopy, Join, Reflection, Scattering, Split
 from sigflow.graph.graph import Graph, wiring_of
+from sigflow.graph.partition import partitioned_graph
 from sigflow.graph.recasting import recast_form
 from sigflow.graph.wiring import Port, Wiring
 from sigflow.nonlinearities.base import Nonlinearity
@@ -62,14 +63,9 @@ def synthesize(
         raise InputError(f"tuning must be a sigflow.methods.TunedGraph, not {tuning!r}")
     if homotopy is not None and (p is None or blocks is not None):
         raise InputError("a homotopy needs p and one G block; the tuned graph has its own anchor")
-    if blocks is None:
-        graph = Graph()
-    elif recast:
+    if blocks is not None and recast:
         raise InputError("recast and blocks cannot be combined")
-    else:
-        from sigflow.graph.partition import partitioned_graph
-
-        graph = partitioned_graph(problem, blocks, p=p, relaxation=relaxation)
+    graph = Graph() if blocks is None else partitioned_graph(problem, blocks, p, relaxation)
     graph.tuning = tuning
     if dense_limit is not None:
         graph.dense_limit = dense_limit

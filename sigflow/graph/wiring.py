@@ -2,7 +2,7 @@
 
 import copy
 import difflib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import networkx as nx
@@ -66,6 +66,32 @@ class Wiring:
 
     def wire(self, source: Port, target: Port) -> None:
         self.structure.add_edge(source.block, target.block, target.port, source_port=source.port)
+
+    def connect(self, path: Sequence[Endpoint]) -> None:
+        """Wire each stop of a path to the next. If any wire is refused, none is made."""
+        if len(path) < 2:
+            raise InputError("connect needs at least a source and a target")
+        stops = [self.parse(each) for each in path]
+        entrances, exits = list(stops), list(stops)
+        for k, (name, port) in enumerate(stops[1:-1], start=1):
+            inputs, outputs = self.ports_of(name)
+            if (port in inputs) != (port in outputs):  # the other side's port goes without saying
+                (exits if port in inputs else entrances)[k] = name, None
+        made: list[Port] = []
+        try:
+            for leaving, entering in zip(exits, entrances[1:], strict=False):
+                source, target = self.output(*leaving), self.input(*entering)
+                if (earlier := self.driver(target)) is not None:
+                    raise InputError(
+                        f"the input {target} is driven twice, by {earlier} and by {source}; "
+                        "a Sum adds signals"
+                    )
+                self.wire(source, target)
+                made.append(target)
+        except InputError:
+            for target in made:
+                self.unwire(target)
+            raise
 
     def unwire(self, target: Port) -> None:
         if (source := self.driver(target)) is not None:

@@ -23,7 +23,7 @@ def problem_of(graph: Graph) -> Problem:
 class FixedPoint(Problem):
     """Find c = m(G′c + e) for any graph. x is the graph's solution, and y is c itself.
 
-    There is no objective. The primal residual is ‖m(G′c + e) − c‖∞ / (1 + ‖e‖∞), which is not
+    The objective is NaN. The primal residual is ‖m(G′c + e) − c‖∞ / (1 + ‖e‖∞), which is not
     relative to c, lest a loop that only drifts should pass.
     """
 
@@ -63,4 +63,4 @@ class _Bare(OptimalityCheck):
         if miss < np.finfo(float).eps * largest(y):  # so large a signal could swallow its step
             miss = float(np.finfo(float).eps * largest(y))
         residuals = Residuals(miss / (1 + largest(self.offset)), 0.0, 0.0)
-        return Assessment(self.solution(y), y.copy(), 0.0, np.zeros(len(x)), residuals)
+        return Assessment(self.solution(y), y.copy(), np.nan, np.zeros(len(x)), residuals)

@@ -10,12 +10,13 @@ import numpy as np
 from sigflow._inputs import Array, InputError, as_count
 from sigflow._jit import Integers
 from sigflow.graph.graph import Graph, wiring_of
-from sigflow.graph.simulator.circuit import Circuit
-from sigflow.graph.simulator.machine import Machine
+from sigflow.graph.simulator.machine import Machine, tabulate
+from sigflow.graph.simulator.program import Program
 from sigflow.graph.simulator.trace import Series, Trace
 from sigflow.linalg.threads import blas_threads, core_count
 
 RECORD_LIMIT = 2**25  # 256 MiB for each probe
+_MOST_TICKS = 2**53
 _BUFFER_ENTRIES = 2**17  # of signals that wait to be reduced: few calls, and still in cache
 _BATCHES_PER_WORKER = 32
 _WAKE_SECONDS = 0.1  # where a blocked wait would not hear Ctrl-C
@@ -56,19 +57,21 @@ def simulate(
     workers = core_count() if workers is None else as_count("workers", workers, at_least=1)
     record_limit = as_count("record_limit", record_limit)
     with blas_threads(1):  # the bits of a factorisation depend on BLAS's threads
-        circuit = Circuit(wiring, iterations)
-        stride = every if circuit.probes else max(iterations, 1)
-        stops, series = _plan_records(circuit, range(0, iterations, stride), trials, record_limit)
-        return _Trials(circuit, stops, series, trials, seed).run(min(workers, trials))
+        program = Program(wiring)
+        if iterations > _MOST_TICKS * (p := program.circuit.p):
+            raise InputError(f"p = {p:g} makes too many ticks for iterations={iterations:,}")
+        stride = every if program.probes else max(iterations, 1)
+        stops, series = _plan_records(program, range(0, iterations, stride), trials, record_limit)
+        return _Trials(program, stops, series, trials, seed).run(min(workers, trials))
 
 
 def _plan_records(
-    circuit: Circuit, span: range, trials: int, limit: int
+    program: Program, span: range, trials: int, limit: int
 ) -> tuple[Integers, dict[str, Series]]:
     """When the probes record, and an empty series for each."""
     shapes = {
-        name: (len(span) + 1,) if probe.is_scalar else (len(span) + 1, net.size)
-        for name, (probe, net) in circuit.probes.items()
+        name: (len(span) + 1,) if program.probes[name].is_scalar else (len(span) + 1, net.size)
+        for name, net in program.circuit.probes.items()
     }
     for name, shape in shapes.items():
         if math.prod(shape) > limit:
@@ -88,23 +91,24 @@ class _Trials:
     """Workers run batches of trials, and the caller's thread takes in their records in order."""
 
     def __init__(
-        self, circuit: Circuit, stops: Integers, series: dict[str, Series], count: int, seed: int
+        self, program: Program, stops: Integers, series: dict[str, Series], count: int, seed: int
     ) -> None:
-        self._circuit, self._stops, self._series = circuit, stops, series
+        self._program, self._stops, self._series = program, stops, series
+        circuit = program.circuit
         self._count, self._seed = count, seed
         self._x = np.empty((count, circuit.solution.size))
-        self._held = [np.empty((count, each.output.size)) for each in circuit.delays]
-        self._watched = [net for _, net in circuit.probes.values()]
+        self._held = [np.empty((count, each.output.size)) for each in circuit.holds]
+        self._watched = list(circuit.probes.values())
         width = sum(net.size for net in self._watched)
         self._capacity = min(len(stops), 1 + _BUFFER_ENTRIES // max(width, 1))
         self._halt = np.zeros(1, np.int64)
         self._idle: queue.SimpleQueue[Machine] = queue.SimpleQueue()
 
     def run(self, workers: int) -> Trace:
-        circuit = self._circuit
+        program, x = self._program, self._program.circuit.solution
+        tables = tabulate(program.circuit, int(self._stops[-1]))
         for _ in range(workers):
-            machine = Machine(circuit, circuit.solution, self._watched, self._capacity, self._halt)
-            self._idle.put(machine)
+            self._idle.put(Machine(program, tables, x, self._watched, self._capacity, self._halt))
         recorded = 1 + sum(series.mean.size for series in self._series.values())
         batch = 1 + min(self._count // (_BATCHES_PER_WORKER * workers), _BUFFER_ENTRIES // recorded)
         pending: collections.deque[Future[list[list[Array]]]] = collections.deque()
@@ -119,7 +123,7 @@ class _Trials:
                     self._take_in(pending.popleft())
             finally:
                 self._halt[0] = 1
-        return Trace(circuit, self._seed, self._stops, self._x, self._held, self._series)
+        return Trace(program, self._seed, self._stops, self._x, self._held, self._series)
 
     def _take_in(self, batch: Future[list[list[Array]]]) -> None:
         while not batch.done():
@@ -140,7 +144,7 @@ class _Trials:
             self._idle.put(machine)
 
     def _run_trial(self, machine: Machine, trial: int) -> list[Array]:
-        probes = [probe for probe, _ in self._circuit.probes.values()]
+        probes = self._program.probes.values()
         records = [np.empty_like(series.mean) for series in self._series.values()]
         machine.start(self._seed, trial)
         for first in range(0, len(self._stops), self._capacity):

@@ -9,7 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import sigflow as sf
 from sigflow import blocks
 from sigflow.checks.choice import check_for
-from sigflow.graph.lowering import lower, recognize
+from sigflow.graph.lowering import lower
+from sigflow.graph.recognition import recognize
 from sigflow.graph.reduction import reduce_loop
 from sigflow.nonlinearities import Abs, Box, Fixed, Linear, Nonnegative, SecondOrderCone
 from sigflow.operators.tuned.schedule import ScatteringLoop
@@ -129,7 +130,7 @@ def test_lowering_shares_the_matrices_and_carries_the_tuning():
     qp = sf.QuadraticProgram(np.eye(2), [1, 2], [[1, 1]], row_lower=1)
     for tuning in Tuning(), Tuning(anchor=False, impedances=False):
         graph = sf.synthesize(qp, tuning=tuning)
-        form, found = recognize(graph)
+        form, found = recognize(graph._wiring, graph.tuning)
         assert form.B is qp.A
         assert form.quadratic is qp.P
         assert found == tuning
@@ -169,8 +170,8 @@ def test_a_hand_wired_loop_is_lowered_like_a_synthesised_one():
         assert isinstance(loop, ScatteringLoop)
         assert_allclose(loop.estimate().x, [2, 1], atol=1e-2)
     assert_allclose(sf.solve(graph.async_form()).x, [2, 1], atol=1e-5)
-    assert recognize(hand_wired())[1].anchor
-    assert not recognize(hand_wired(anchor=blocks.Delay()))[1].anchor
+    assert recognize(hand_wired()._wiring)[1].anchor
+    assert not recognize(hand_wired(anchor=blocks.Delay())._wiring)[1].anchor
 
 
 @pytest.mark.parametrize(

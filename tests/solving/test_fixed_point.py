@@ -38,6 +38,7 @@ def test_a_loop_with_no_scattering_block(options, plain):
     np.testing.assert_allclose(
         result.x, sf.solve(sf.models.lasso(A, b, 2.0), tol=1e-10).x, atol=1e-6
     )
+    assert np.isnan(result.objective)
     assert sf.solve(ista, "graph-async", warm_start=result).iterations == 0
 
 

@@ -1,16 +1,14 @@
 """What every block is: named ports, a rule for their sizes, and what it computes."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeAlias
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.sparse
 
 from sigflow._inputs import AnyMatrix, InputError, as_count
 from sigflow._jit import Vector
-
-if TYPE_CHECKING:
-    from sigflow.graph.simulator.circuit import Circuit, Net
+from sigflow.graph.circuit import Circuit, Net
 
 # A size for each input port and then each output port, or None where it is not known yet.
 Sizes: TypeAlias = Sequence[int | None]
@@ -84,8 +82,8 @@ class Block:
         """What is known of the block's gain without looking at its matrix."""
         return None
 
-    def emit(self, circuit: "Circuit", nets: Sequence["Net"], sizes: Sequence[int]) -> list["Net"]:
-        """Add the block's arithmetic to the simulator's circuit, and return its outputs."""
+    def emit(self, circuit: Circuit, nets: Sequence[Net], sizes: Sequence[int]) -> list[Net]:
+        """Add the block's arithmetic to the circuit, and return its outputs."""
         joined = circuit.join(nets)
         return [circuit.affine(matrix, joined, offset) for matrix, offset in self.affine(sizes)]
 

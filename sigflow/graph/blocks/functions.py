@@ -1,20 +1,18 @@
 """Memoryless nonlinearities."""
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from sigflow._inputs import InputError, as_number
 from sigflow._jit import Flags
 from sigflow.graph.blocks.base import LOSSLESS, PASSIVE, AffineMap, Block, Bound, diagonal
+from sigflow.graph.circuit import Circuit, Net
 from sigflow.nonlinearities.base import Nonlinearity
 from sigflow.nonlinearities.custom import as_response
 from sigflow.nonlinearities.differentiable import SumSquares
 from sigflow.nonlinearities.linear import Box
-
-if TYPE_CHECKING:
-    from sigflow.graph.simulator.circuit import Circuit, Net
 
 __all__ = ["Map", "Prox", "Reflection"]
 
@@ -59,7 +57,7 @@ class Memoryless(Block):
     def bound(self) -> Bound | None:
         return None if self.is_affine else PASSIVE
 
-    def emit(self, circuit: "Circuit", nets: Sequence["Net"], sizes: Sequence[int]) -> list["Net"]:
+    def emit(self, circuit: Circuit, nets: Sequence[Net], sizes: Sequence[int]) -> list[Net]:
         function = self.function.sized(sizes[0])
         return [circuit.respond(function, self.step, self.prox_gain, self.direct_gain, nets[0])]
 

@@ -1,7 +1,7 @@
 """Gains, sums, and the general affine block that resolving a loop leaves."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -18,11 +18,9 @@ from sigflow.graph.blocks.base import (
     diagonal,
     is_sparse,
 )
+from sigflow.graph.circuit import Circuit, Net, Transform
 from sigflow.linalg.maps import LinearMap
 from sigflow.linalg.norms import spectral_norm
-
-if TYPE_CHECKING:
-    from sigflow.graph.simulator.circuit import Circuit, Net
 
 __all__ = ["Gain", "Sum"]
 
@@ -83,13 +81,12 @@ class Gain(Block):
             return PASSIVE._replace(lossless=self._shape[0] >= self._shape[1])
         return Bound(NORM_MARGIN * spectral_norm(self.gain))
 
-    def emit(self, circuit: "Circuit", nets: Sequence["Net"], sizes: Sequence[int]) -> list["Net"]:
+    def emit(self, circuit: Circuit, nets: Sequence[Net], sizes: Sequence[int]) -> list[Net]:
         if self._is_diagonal:
             return [circuit.scale(self.gain, nets[0])]
         if not isinstance(self.gain, LinearMap):
             return super().emit(circuit, nets, sizes)
-        product = self.gain.multiply_transposed if self.transposed else self.gain.multiply
-        return [circuit.call(lambda: product, nets[0], sizes[1])]
+        return [circuit.add(Transform, nets, sizes[1], self.gain, self.transposed)]
 
 
 class Sum(Block):
@@ -115,7 +112,7 @@ class Sum(Block):
         terms = [diagonal(weight, sizes[0]) for weight in self.weights]
         return [AffineMap.linear(scipy.sparse.hstack(terms, format="csr"))]
 
-    def emit(self, circuit: "Circuit", nets: Sequence["Net"], sizes: Sequence[int]) -> list["Net"]:
+    def emit(self, circuit: Circuit, nets: Sequence[Net], sizes: Sequence[int]) -> list[Net]:
         total = circuit.mix(self.weights[0], nets[0], self.weights[1], nets[1])
         for weight, net in zip(self.weights[2:], nets[2:], strict=True):
             total = circuit.mix(1.0, total, weight, net)

@@ -1,7 +1,7 @@
 """Lossless linear blocks that are given outright: a matrix, a transform, a consensus junction."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -19,10 +19,8 @@ from sigflow.graph.blocks.base import (
     lay_out_ports,
 )
 from sigflow.graph.blocks.linear import Gain
+from sigflow.graph.circuit import Circuit, Net
 from sigflow.linalg.maps import as_map
-
-if TYPE_CHECKING:
-    from sigflow.graph.simulator.circuit import Circuit, Net
 
 __all__ = ["Consensus", "Orthogonal"]
 
@@ -69,7 +67,7 @@ class Orthogonal(Block):
     def bound(self) -> Bound:
         return LOSSLESS
 
-    def emit(self, circuit: "Circuit", nets: Sequence["Net"], sizes: Sequence[int]) -> list["Net"]:
+    def emit(self, circuit: Circuit, nets: Sequence[Net], sizes: Sequence[int]) -> list[Net]:
         (product,) = self._gain.emit(circuit, [circuit.join(nets)], self.G.shape)
         return circuit.split(product, self._sizes)
 
@@ -145,7 +143,7 @@ class Consensus(Block):
     def bound(self) -> Bound:
         return LOSSLESS
 
-    def emit(self, circuit: "Circuit", nets: Sequence["Net"], sizes: Sequence[int]) -> list["Net"]:
+    def emit(self, circuit: Circuit, nets: Sequence[Net], sizes: Sequence[int]) -> list[Net]:
         sizes = sizes[: len(self.inputs)]
         basis, c = self._basis(sizes), circuit.join(nets)
         mean = circuit.affine(basis, circuit.affine(basis.T, c))

@@ -2,7 +2,7 @@
 
 import numbers
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -17,9 +17,7 @@ from sigflow.graph.blocks.base import (
     as_positions,
     diagonal,
 )
-
-if TYPE_CHECKING:
-    from sigflow.graph.simulator.circuit import Circuit, Net
+from sigflow.graph.circuit import Circuit, Net
 
 __all__ = ["Join", "Split"]
 
@@ -92,7 +90,7 @@ class Split(_Partition):
         identity = diagonal(1.0, sizes[0])
         return [AffineMap.linear(identity[rows]) for rows in self.positions(sizes[1:])]
 
-    def emit(self, circuit: "Circuit", nets: Sequence["Net"], sizes: Sequence[int]) -> list["Net"]:
+    def emit(self, circuit: Circuit, nets: Sequence[Net], sizes: Sequence[int]) -> list[Net]:
         return [circuit.take(nets[0], positions) for positions in self.positions(sizes[1:])]
 
 
@@ -117,5 +115,5 @@ class Join(_Partition):
         order = np.argsort(np.concatenate(self.positions(sizes[:-1])))
         return [AffineMap.linear(diagonal(1.0, sizes[-1])[order])]
 
-    def emit(self, circuit: "Circuit", nets: Sequence["Net"], sizes: Sequence[int]) -> list["Net"]:
+    def emit(self, circuit: Circuit, nets: Sequence[Net], sizes: Sequence[int]) -> list[Net]:
         return [circuit.join(nets, self.positions(sizes[:-1]))]

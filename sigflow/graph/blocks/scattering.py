@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Self, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 
@@ -19,11 +19,9 @@ from sigflow.graph.blocks.base import (
     lay_out_ports,
 )
 from sigflow.graph.blocks.linear import as_dense, has_orthonormal_rows
+from sigflow.graph.circuit import Circuit, Net, Project
 from sigflow.linalg.maps import LinearMap
 from sigflow.problems.convexity import as_curvature
-
-if TYPE_CHECKING:
-    from sigflow.graph.simulator.circuit import Circuit, Net
 
 __all__ = ["Scattering"]
 
@@ -123,14 +121,11 @@ class Scattering(Block):
     def bound(self) -> Bound:
         return LOSSLESS if self.quadratic is None else PASSIVE
 
-    def emit(self, circuit: "Circuit", nets: Sequence["Net"], sizes: Sequence[int]) -> list["Net"]:
+    def emit(self, circuit: Circuit, nets: Sequence[Net], sizes: Sequence[int]) -> list[Net]:
         if self.suits_a_matrix(circuit.dense_limit):
             return circuit.split(circuit.affine(self.matrix, circuit.join(nets)), self._sizes)
-        from sigflow.linalg.projectors import projector
-
         r = circuit.scale(np.repeat([1.0, -1.0], self.B.shape[::-1]), circuit.join(nets))
-        factored = projector(self.B, self.quadratic, limit=circuit.dense_limit)
-        u = circuit.call(lambda: factored.twin().project, r, r.size)
+        u = circuit.add(Project, [r], r.size, self.B, self.quadratic)
         return circuit.split(circuit.mix(2.0, u, -1.0, r), self._sizes)
 
 

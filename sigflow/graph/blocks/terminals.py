@@ -1,7 +1,7 @@
 """Where signals enter and leave a graph: sources, probes, and the ports of a nested graph."""
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -9,10 +9,8 @@ from sigflow._inputs import InputError, as_matrix, as_vector
 from sigflow._jit import Matrix, Vector
 from sigflow.graph.blocks.base import AffineMap, Block, common_size
 from sigflow.graph.blocks.linear import as_dense, has_rows
+from sigflow.graph.circuit import Circuit, Net
 from sigflow.nonlinearities.base import Nonlinearity
-
-if TYPE_CHECKING:
-    from sigflow.graph.simulator.circuit import Circuit, Net
 
 __all__ = ["Constant", "Input", "Output", "Probe", "Samples"]
 
@@ -38,7 +36,7 @@ class Constant(Block):
     def affine(self, sizes: Sequence[int]) -> list[AffineMap]:
         return [AffineMap(np.zeros((sizes[0], 0)), np.full(sizes[0], self.value))]
 
-    def emit(self, circuit: "Circuit", nets: Sequence["Net"], sizes: Sequence[int]) -> list["Net"]:
+    def emit(self, circuit: Circuit, nets: Sequence[Net], sizes: Sequence[int]) -> list[Net]:
         return [circuit.constant(self.value, sizes[0])]
 
 
@@ -65,7 +63,7 @@ class Samples(Block):
     def label(self) -> str:
         return "u[n]"
 
-    def emit(self, circuit: "Circuit", nets: Sequence["Net"], sizes: Sequence[int]) -> list["Net"]:
+    def emit(self, circuit: Circuit, nets: Sequence[Net], sizes: Sequence[int]) -> list[Net]:
         return [circuit.samples(self.values)]
 
 
@@ -132,9 +130,6 @@ class Probe(Block):
         # An exact zero would make the mean of all trials −∞.
         return np.log10(np.maximum(np.abs(values), 1e-300)) if self.log10 else values
 
-    def emit(self, circuit: "Circuit", nets: Sequence["Net"], sizes: Sequence[int]) -> list["Net"]:
-        return []
-
 
 class Input(Block):
     """An input port of a graph that is nested in another. The block's name is the port's."""
@@ -148,6 +143,3 @@ class Output(Block):
 
     kind = "output"
     outputs = ()
-
-    def emit(self, circuit: "Circuit", nets: Sequence["Net"], sizes: Sequence[int]) -> list["Net"]:
-        return []

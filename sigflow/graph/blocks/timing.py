@@ -1,14 +1,14 @@
 """Blocks that depend on time: delays and homotopies."""
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import numpy as np
 
 from sigflow._inputs import InputError, as_count, as_number, as_vector
 from sigflow._jit import Vector
 from sigflow.graph.blocks.base import LOSSLESS, PASSIVE, Block, Bound, common_size
-
-if TYPE_CHECKING:
-    from sigflow.graph.simulator.circuit import Circuit, Net
+from sigflow.graph.circuit import Circuit, Hold, Net
 
 __all__ = ["Anchor", "Delay", "Homotopy"]
 
@@ -64,6 +64,12 @@ class Delay(Block):
             return Bound(eta / (2 - eta))
         return LOSSLESS if (self.relaxation == 1).all() else PASSIVE
 
+    def emit_hold(self, circuit: Circuit, nets: Sequence[Net]) -> None:
+        """Close the loop, given the nets of the inputs and then of the outputs."""
+        u, out = nets
+        fields = (np.full(u.size, each) for each in (self.p, self.relaxation, self.initial))
+        circuit.holds.append(Hold(circuit.block, (u,), out, *fields))
+
 
 def _stated(symbol: str, values: Vector) -> str:
     low, high = values.min(), values.max()
@@ -114,9 +120,9 @@ class Homotopy(Block):
         alpha = self.final_alpha
         return Bound(abs(alpha) + abs(1 - alpha))
 
-    def emit(self, circuit: "Circuit", nets: Sequence["Net"], sizes: Sequence[int]) -> list["Net"]:
+    def emit(self, circuit: Circuit, nets: Sequence[Net], sizes: Sequence[int]) -> list[Net]:
         anchor = nets[1] if self.anchor is None else circuit.constant(self.anchor, sizes[0])
-        return [circuit.blend(self.alpha, nets[0], anchor)]
+        return [circuit.blend(self.schedule, nets[0], anchor)]
 
 
 class _Listed:

@@ -4,22 +4,18 @@
 the wires, `layout` puts these together, and `render` paints the result. `dot` exports.
 """
 
-from typing import TYPE_CHECKING
-
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sigflow._figures import encoded, figure_of, picture_format, save
+from sigflow._figures import figure_of, picture_format, save
 from sigflow._output import PathLike, replacing
 from sigflow.graph.drawing.diagram import describe, with_constants_inline
 from sigflow.graph.drawing.dot import dot_source
 from sigflow.graph.drawing.layout import lay_out
 from sigflow.graph.drawing.render import new_axes, render
+from sigflow.graph.wiring import Wiring
 
-if TYPE_CHECKING:
-    from sigflow.graph.graph import Graph
-
-__all__ = ["draw", "to_dot", "to_svg"]
+__all__ = ["draw", "to_dot"]
 
 _DOT_SUFFIXES = ("dot", "gv")
 _MOST_PIXELS = 6000  # along a side
@@ -31,7 +27,7 @@ def check_name(path: PathLike) -> str:
 
 
 def draw(
-    graph: "Graph",
+    wiring: Wiring,
     path: PathLike | None = None,
     *,
     ax: Axes | None = None,
@@ -41,14 +37,14 @@ def draw(
     """Draw the graph as a block diagram. An input that nothing drives is marked in red.
 
     Args:
-        graph: What to draw; it need not be finished.
+        wiring: What to draw; it need not be finished.
         path: A file to save to: `.svg`, `.pdf`, `.png`, or `.dot` for Graphviz.
         ax: Axes to fit it into, in place of a new figure of its own size.
         names: Whether to write each block's name under it.
         expand: Whether to show the inside of nested graphs.
     """
     kind = None if path is None else check_name(path)
-    diagram = describe(graph, expand=expand)
+    diagram = describe(wiring, expand=expand)
     layout = lay_out(with_constants_inline(diagram), names=names)
     ax = new_axes(layout) if ax is None else ax
     render(layout, ax)
@@ -61,11 +57,6 @@ def draw(
     return figure
 
 
-def to_dot(graph: "Graph") -> str:
+def to_dot(wiring: Wiring) -> str:
     """The graph in Graphviz's DOT language."""
-    return dot_source(describe(graph))
-
-
-def to_svg(graph: "Graph") -> str:
-    """The block diagram as SVG, which is how a notebook shows a graph."""
-    return encoded(draw(graph), "svg").decode()
+    return dot_source(describe(wiring))

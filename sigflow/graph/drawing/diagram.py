@@ -2,12 +2,11 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from sigflow.graph.blocks import Constant
-
-if TYPE_CHECKING:
-    from sigflow.graph.graph import Graph
+from sigflow.graph.interchange import to_networkx
+from sigflow.graph.wiring import Wiring
 
 
 class End(NamedTuple):
@@ -43,16 +42,16 @@ class Diagram:
     signals: tuple[Signal, ...]
 
 
-def describe(graph: "Graph", *, expand: bool = True) -> Diagram:
+def describe(wiring: Wiring, *, expand: bool = True) -> Diagram:
     """The graph's blocks in order of addition, and its wires gathered by the port they leave."""
-    network = graph.to_networkx()
+    network = to_networkx(wiring)
     index = {name: place for place, name in enumerate(network)}
     targets, sizes = defaultdict(list), {}
     for source, target, wire in network.edges(data=True):
         end = End(index[source], wire["source_port"])
         targets[end].append(End(index[target], wire["target_port"]))
         sizes[end] = wire["size"]
-    nodes = [_node(graph, name, facts, expand) for name, facts in network.nodes(data=True)]
+    nodes = [_node(name, facts, expand) for name, facts in network.nodes(data=True)]
     signals = [Signal(end, tuple(targets[end]), sizes[end]) for end in targets]
 
     for k, node in enumerate(nodes):
@@ -97,7 +96,7 @@ def with_constants_inline(diagram: Diagram) -> Diagram:
     )
 
 
-def _node(graph: "Graph", name: str, facts: dict[str, Any], expand: bool) -> Node:
+def _node(name: str, facts: dict[str, Any], expand: bool) -> Node:
     kind, label, block = facts["kind"], facts["label"], facts["block"]
     if isinstance(block, Constant):
         kind = "constant"
@@ -110,5 +109,5 @@ def _node(graph: "Graph", name: str, facts: dict[str, Any], expand: bool) -> Nod
         tuple(facts["inputs"]),
         tuple(facts["outputs"]),
         weights=block.weights if kind == "sum" else (),
-        inner=describe(graph._with(block.wiring)) if kind == "graph" and expand else None,
+        inner=describe(block.wiring) if kind == "graph" and expand else None,
     )

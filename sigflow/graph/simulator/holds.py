@@ -1,7 +1,6 @@
 """Bernoulli sample-and-hold, at a cost proportional to the entries that fire."""
 
 import math
-import zlib
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -30,8 +29,7 @@ class Firing(Record):
     acceptance: Vector
     thinned: bool
 
-    def __init__(self, name: str, p: Vector) -> None:
-        self._stream = zlib.crc32(name.encode(errors="replace"))
+    def __init__(self, p: Vector) -> None:
         highest = float(p.max()) if len(p) else 1.0
         self.generator, self.fired = Generator(0), np.zeros(len(p), np.uint32)
         self.gap_scale = 0.0 if highest == 1 else 1 / math.log1p(-highest)
@@ -40,9 +38,8 @@ class Firing(Record):
         constant = np.append(gaps[1:] == gaps[:-1], False)
         self.strides = np.where(constant, gaps + 1, 0).astype(np.uint32)
 
-    def start(self, seed: int, trial: int) -> None:
-        """Begin the stream of this trial and this delay's name, which no other block affects."""
-        self.generator = Generator(seed, (trial << 32) + self._stream)
+    def start(self, seed: int, stream: int) -> None:
+        self.generator = Generator(seed, stream)
         self.next_entry = self._stride() - 1
 
     @kernel
@@ -80,8 +77,8 @@ class Hold(Record):
     u: Signal
     out: Signal
 
-    def __init__(self, name: str, p: Vector, relaxation: Vector, u: Signal, out: Signal) -> None:
-        self.firing, self.synchronous = Firing(name, p), bool((p == 1).all())
+    def __init__(self, p: Vector, relaxation: Vector, u: Signal, out: Signal) -> None:
+        self.firing, self.synchronous = Firing(p), bool((p == 1).all())
         self.relaxation, self.relaxed = relaxation, bool((relaxation != 1).any())
         self.sampled, self.u, self.out = np.zeros(len(p)), u, out
         self.firing.fired[:] = np.arange(len(p))  # for good, if it is synchronous

@@ -66,6 +66,14 @@ class Route(Step):
     place_of: Integers  # for each entry of the source; negative if it is not picked
     opens: bool
 
+    def __init__(
+        self, source: Signal, picks: Integers, target: Signal, places: Integers, *, opens: bool
+    ) -> None:
+        self.source, self.target, self.opens = source, target, opens
+        self.picks, self.places = picks.astype(np.uint32), places.astype(np.uint32)
+        self.place_of = np.full(len(source.values), -1)
+        self.place_of[picks] = places
+
     @kernel
     def run(self, whole: bool) -> None:
         source, target = self.source, self.target

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from sigflow._inputs import Array, InputError, as_count, as_vector
 from sigflow._jit import Integers, Matrix
-from sigflow.graph.simulator.circuit import Circuit
 from sigflow.graph.simulator.holds import Firing
-from sigflow.graph.simulator.machine import Machine
+from sigflow.graph.simulator.machine import Machine, tabulate
+from sigflow.graph.simulator.program import Program
 from sigflow.graph.simulator.ticker import ticks_for
 from sigflow.graph.wiring import Endpoint
 
@@ -76,37 +76,43 @@ class Trace(Mapping[str, Series]):
 
     def __init__(
         self,
-        circuit: Circuit,
+        program: Program,
         seed: int,
         iterations: Integers,
         x: Matrix,
         held: Sequence[Matrix],
         series: Mapping[str, Series],
     ) -> None:
-        self._circuit, self._seed, self._held, self._series = circuit, seed, held, series
-        self.x, self.iterations, self.p = x, iterations, circuit.p
-        self.ticks = ticks_for(int(iterations[-1]), circuit.p)
+        self._program, self._seed, self._held, self._series = program, seed, held, series
+        self.x, self.iterations, self.p = x, iterations, program.circuit.p
+        self.ticks = ticks_for(int(iterations[-1]), program.circuit.p)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_circuit" in state:  # from the first release
+            state["_program"] = state.pop("_circuit")
+        vars(self).update(state)
 
     def signal(self, name: Endpoint) -> Matrix:
         """Any signal at the end, even one that a pass eliminated, with a row for each trial."""
-        net = self._circuit.net(name)
-        machine, rows = Machine(self._circuit, net), np.empty((len(self.x), net.size))
+        net, iterations = self._program.net(name), int(self.iterations[-1])
+        machine = Machine(self._program, tabulate(self._program.circuit, iterations), net)
+        rows = np.empty((len(self.x), net.size))
         for trial, row in enumerate(rows):
-            machine.load([each[trial] for each in self._held], int(self.iterations[-1]))
+            machine.load([each[trial] for each in self._held], iterations)
             row[:] = machine.read()
         return rows
 
     def fired(self, delay: str, trial: int = 0) -> NDArray[np.bool_]:
         """Whether each entry of a delay fired, with a row for each tick. It is drawn again."""
-        delays = {each.name: each for each in self._circuit.delays}
+        delays = {each.block: each for each in self._program.circuit.holds}
         if delay not in delays:
             raise InputError(f"the graph has no delay named {delay!r}; it has {list(delays)}")
         if as_count("trial", trial) >= len(self.x):
             raise InputError(f"trial must be below {len(self.x)}, not {trial}")
-        size = delays[delay].output.size
-        firing = Firing(delay, np.full(size, delays[delay].delay.p))
-        firing.start(self._seed, int(trial))
-        pattern = np.zeros((self.ticks, size), bool)
+        hold = delays[delay]
+        firing = Firing(hold.p)
+        firing.start(self._seed, hold.stream(int(trial)))
+        pattern = np.zeros((self.ticks, hold.output.size), bool)
         for row in pattern:
             row[firing.fired[: firing.draw()]] = True
         return pattern

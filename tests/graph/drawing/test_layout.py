@@ -98,7 +98,7 @@ def assert_readable(diagram, layout):
 @pytest.mark.parametrize("seed", range(30))
 def test_random_graphs_are_readable(seed):
     diagram = with_constants_inline(
-        describe(random_graph(np.random.default_rng(seed), 1 + seed % 10))
+        describe(random_graph(np.random.default_rng(seed), 1 + seed % 10)._wiring)
     )
     assert_readable(diagram, lay_out(diagram))
 
@@ -110,7 +110,7 @@ PROGRAM = sf.LinearProgram(
 
 @pytest.mark.parametrize("options", [{}, {"p": 0.5}, {"p": 0.5, "recast": True}])
 def test_synthesised_loops_return_below_and_do_not_cross(options):
-    diagram = describe(sf.synthesize(PROGRAM, **options))
+    diagram = describe(sf.synthesize(PROGRAM, **options)._wiring)
     layout = lay_out(diagram)
     assert_readable(diagram, layout)
     assert not crossings(layout)
@@ -122,7 +122,7 @@ def test_synthesised_loops_return_below_and_do_not_cross(options):
 
 def test_a_resolved_loop_is_one_ring_with_its_constant_on_the_sum():
     graph = sf.synthesize(sf.models.basis_pursuit([[1, 2, 3]], [4]), p=0.5).resolve()
-    diagram = with_constants_inline(describe(graph))
+    diagram = with_constants_inline(describe(graph._wiring))
     layout = lay_out(diagram)
     assert_readable(diagram, layout)
     assert [node.constant[1] for node in diagram.nodes if node.constant] == ["e"]
@@ -132,7 +132,7 @@ def test_a_resolved_loop_is_one_ring_with_its_constant_on_the_sum():
 
 def test_partitioned_blocks_stand_in_one_column():
     problem = sf.models.basis_pursuit(np.ones((6, 9)), np.ones(6))
-    diagram = describe(sf.synthesize(problem, p=0.5, blocks=3))
+    diagram = describe(sf.synthesize(problem, p=0.5, blocks=3)._wiring)
     layout = lay_out(diagram)
     assert_readable(diagram, layout)
     places = [block.x for block in layout.blocks if block.symbol.kind == "scattering"]
@@ -141,4 +141,4 @@ def test_partitioned_blocks_stand_in_one_column():
 
 def test_an_open_input_is_marked():
     graph = sf.Graph(u=blocks.Constant(1), s=blocks.Sum()).connect("u", "s")
-    assert len(lay_out(describe(graph)).loose_inputs) == 1
+    assert len(lay_out(describe(graph._wiring)).loose_inputs) == 1
