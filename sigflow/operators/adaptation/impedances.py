@@ -12,6 +12,7 @@ from sigflow.linalg.maps import as_stored
 from sigflow.linalg.norms import median
 from sigflow.nonlinearities.base import Nonlinearity
 from sigflow.nonlinearities.linear import Box
+from sigflow.operators.adaptation.restarts import rebalanced
 from sigflow.problems.async_form import AsyncForm
 
 _STIFFNESS = 1e3  # of a fixed port; a free port has its reciprocal
@@ -49,9 +50,7 @@ class Impedances:
         """Move σ halfway, in the logarithm, to the ratio of the moves since the last restart."""
         primal = np.sqrt(self.weights @ primal_move**2)
         dual = np.sqrt(dual_move**2 @ (1 / self.weights))
-        if 0 < primal < np.inf and 0 < dual < np.inf:
-            balance, first = np.sqrt(self.balance * dual / primal), self._first_balance
-            self.balance = float(np.clip(balance, first / _BALANCE_RANGE, first * _BALANCE_RANGE))
+        self.balance = rebalanced(self.balance, primal, dual, self._first_balance, _BALANCE_RANGE)
 
     def retune(self, primal_move: Vector, dual_move: Vector) -> None:
         """Stiffen the ports whose dual moved more than their primal, and soften the others."""

@@ -10,6 +10,7 @@ from sigflow._jit.generator import Generator
 from sigflow.linalg.maps import as_stored
 from sigflow.nonlinearities.differentiable import SumSquares
 from sigflow.nonlinearities.losses import Loss
+from sigflow.operators.adaptation.restarts import Anchor, rebalanced
 from sigflow.operators.base import Estimate, Operator
 from sigflow.operators.block_updates.program import AffineProgram
 from sigflow.operators.block_updates.rule import BlockRule
@@ -43,7 +44,6 @@ class BlockUpdates(Operator):
         self._couplings = Loss.trusting(self._columns, SumSquares()).block_lipschitz(starts)
         self._first_beta = self._balanced_beta() if beta is None else beta
         self._set_beta(self._first_beta)
-        self._retuned_at = 0.0
         self.start_from(np.zeros(f.size), np.zeros(len(b)))
 
     def _balanced_beta(self) -> float:
@@ -70,7 +70,7 @@ class BlockUpdates(Operator):
         rule.mu[:], rule.ticks = y[: len(rule.mu)] / self._row_scales, 0
         rule.sums[:], rule.summed_to[:], rule.updates = 0.0, 0, 0
         self._multiplier_sum, self._checked_at, self._retuned_at = np.zeros(len(rule.mu)), 0, 0
-        self._origin = self._previous = rule.x.copy(), rule.mu.copy()
+        self._anchor = Anchor(rule.x.copy(), -rule.mu)
         self._refresh()
 
     def _refresh(self) -> None:
@@ -90,16 +90,9 @@ class BlockUpdates(Operator):
         rule, own = self.rule, self._f.size
         rule.settle()
         x, multipliers = self._running_average() if self._averages else (rule.x, rule.mu)
-        earlier = self._previous, self._origin
-        return Estimate(
-            x[:own].copy(),
-            self._row_scales * multipliers,
-            [(rule.x - then)[:own] for then, _ in earlier],
-            [
-                self._row_scales * move
-                for move in (-rule.r, *(rule.mu - then for _, then in earlier))
-            ],
-        )
+        rays, proofs = self._anchor.directions(rule.x, -rule.mu)
+        y, *proofs = (self._row_scales * each for each in (multipliers, -rule.r, *proofs))
+        return Estimate(x[:own].copy(), y, [each[:own] for each in rays], proofs)
 
     def _running_average(self) -> tuple[Vector, Vector]:
         """Of x after every update, and of λ at the checks."""
@@ -114,20 +107,19 @@ class BlockUpdates(Operator):
         self._refresh()
         rule = self.rule
         self._multiplier_sum += (rule.updates - self._checked_at) * rule.mu
-        self._checked_at, self._previous = rule.updates, (rule.x.copy(), rule.mu.copy())
+        self._checked_at = rule.updates
+        point = self._anchor.previous = rule.x.copy(), -rule.mu
         if rule.updates > _RETUNE_GROWTH * self._retuned_at:
             if self._follows:
-                self._follow(rule.x - self._origin[0], rule.mu - self._origin[1])
-            self._origin, self._retuned_at = self._previous, rule.updates
+                self._follow(*self._anchor.moves(*point))
+            self._anchor, self._retuned_at = Anchor(*point), rule.updates
 
     def _follow(self, primal_move: Vector, dual_move: Vector) -> None:
-        """Move β halfway, in the logarithm, to where both moves weigh the same."""
+        """Move β towards where both moves weigh the same, but raise it at most tenfold."""
         primal = np.sqrt(np.repeat(self._couplings, np.diff(self.rule.starts)) @ primal_move**2)
-        dual = np.linalg.norm(dual_move)
-        if 0 < dual < np.inf:
-            ratio = min(dual / primal, 100 * self.rule.beta) if primal > 0 else 100 * self.rule.beta
-            least, most = self._first_beta / _BETA_RANGE, self._first_beta * _BETA_RANGE
-            self._set_beta(float(np.clip(np.sqrt(self.rule.beta * ratio), least, most)))
+        beta, dual = self.rule.beta, float(np.linalg.norm(dual_move))
+        primal = max(primal, dual / (100 * beta))
+        self._set_beta(rebalanced(beta, primal, dual, self._first_beta, _BETA_RANGE))
 
     def details(self) -> dict[str, Any]:
         return {"blocks": self.blocks, "updates": self.rule.updates, "beta": self.rule.beta}

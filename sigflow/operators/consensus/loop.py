@@ -15,7 +15,7 @@ import numpy as np
 
 from sigflow._jit import Integers, Vector
 from sigflow.nonlinearities.stack import stack
-from sigflow.operators.adaptation.restarts import RestartRule
+from sigflow.operators.adaptation.restarts import Anchor, RestartRule
 from sigflow.operators.base import Estimate, Operator
 from sigflow.operators.consensus.impedances import CopyImpedances
 from sigflow.operators.consensus.junction import Junction
@@ -97,7 +97,7 @@ class ConsensusLoop(Operator):
             pull, relaxation = 0.0, min(relaxation, _UNANCHORED_RELAXATION)
         d = self._d[run]
         v = (r + d) / 2
-        change = (1 - pull) * 2 * relaxation * (u - v) + pull * (self._anchor[run] - d)
+        change = (1 - pull) * 2 * relaxation * (u - v) + pull * (self._d0[run] - d)
         d += change
         self._r[run], self._u[run], self._v[run] = r, u, v
         change *= self._port_impedances[run]
@@ -134,9 +134,9 @@ class ConsensusLoop(Operator):
         weights, balance = self._impedances.port_weights(), self._impedances.balance
         self._port_impedances = impedances = balance * weights
         self._d, self._r = primal + dual / impedances, primal - dual / impedances
-        self._anchor, self._u, self._v = self._d.copy(), primal.copy(), primal.copy()
+        self._d0, self._u, self._v = self._d.copy(), primal.copy(), primal.copy()
         self._ages = [0] * self.count
-        self._origin = self._previous = primal, dual
+        self._anchor = Anchor(primal, dual)
         sides = (
             np.split(self._total(each), [self._columns])
             for each in (impedances * self._d, impedances)
@@ -172,18 +172,18 @@ class ConsensusLoop(Operator):
         # A stiff port's slope is better known to the block.
         is_stiff = self._impedances.weights > self._impedances.natural
         best = np.where(is_stiff, slopes, (self._v - self._r) * self._port_impedances)
-        earlier = self._previous, self._origin
+        rays, proofs = self._anchor.directions(u, slopes)
         return Estimate(
             self._mean(self._v),
             -self._total(best)[self._columns :],
-            [self._mean(u - primal) for primal, _ in earlier],
-            [self._total(dual - slopes)[self._columns :] for _, dual in earlier],
+            [self._mean(each) for each in rays],
+            [self._total(each)[self._columns :] for each in proofs],
         )
 
     def adapt(self, assessment: Assessment) -> None:
         if self._held is not None:
             return
-        primal, dual = self._previous = self._block_side()
+        primal, dual = self._anchor.previous = self._block_side()
         if (error := assessment.residuals.worst) < 0.9 * self._least_error:
             self._least_error, self._fruitless = error, 0
         apart = (self._u - self._v) ** 2
@@ -192,7 +192,7 @@ class ConsensusLoop(Operator):
         needed = _CONTRACTING ** (self.iterations_to_check() / _CHECK_EVERY)
         self._is_contracting = residual < needed * self._last_residual
         if self._restarts.is_due(residual, self.steps) or was_contracting:
-            self._follow(primal - self._origin[0], dual - self._origin[1])
+            self._follow(*self._anchor.moves(primal, dual))
             self._restart(primal, dual)
             residual = float(np.sqrt(apart @ self._port_impedances))
             self._restarts.note_restart(residual, self.steps)

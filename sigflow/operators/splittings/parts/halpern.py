@@ -12,7 +12,7 @@ import numpy as np
 
 from sigflow._jit import Vector, kernel
 from sigflow.operators.adaptation.drift import DriftWatch
-from sigflow.operators.adaptation.restarts import RestartRule
+from sigflow.operators.adaptation.restarts import Anchor, RestartRule
 from sigflow.operators.base import Estimate
 from sigflow.operators.coordinates import Plan
 from sigflow.operators.splittings.parts.paced import PacedOperator
@@ -88,19 +88,15 @@ class RestartedOperator(PacedOperator):
         now = self._reading = self._read()
         if not self._drift.possible:
             return Estimate(now.x, now.y)
-        earlier = self._previous, self._origin
-        rays = [(now.primal - primal)[: len(now.x)] for primal, _ in earlier]
-        proofs = [(dual - now.dual)[len(dual) - len(now.y) :] for _, dual in earlier]
-        return Estimate(now.x, now.y, rays, proofs)
+        return self._anchor.estimate(now.x, now.y, now.primal, now.dual)
 
     def adapt(self, assessment: Assessment) -> None:
         super().adapt(assessment)
-        primal, dual = self._previous = self._reading.primal, self._reading.dual
+        primal, dual = self._anchor.previous = self._reading.primal, self._reading.dual
         residual = self._reading.residual
         self._drift.note(self._epochs, primal, dual, assessment.residuals.worst)
         if self.anchored and self._epochs and self._restarts.is_due(residual, self._epochs):
-            moves = primal - self._origin[0], dual - self._origin[1]
-            self._retune(*moves, assessment.residuals.worst)
+            self._retune(*self._anchor.moves(primal, dual), assessment.residuals.worst)
             self._restart(primal, dual)
             self._restarts.note_restart(residual, self._epochs)
 
@@ -115,5 +111,5 @@ class RestartedOperator(PacedOperator):
     def _restart(self, primal: Vector, dual: Vector) -> None:
         self._place(primal, dual)
         self.anchor[:], self.ages[:] = self.state, 0.0
-        self._origin = self._previous = primal, dual
+        self._anchor = Anchor(primal, dual)
         self.refresh()

@@ -12,7 +12,7 @@ from sigflow.linalg.projectors import IterativeProjector
 from sigflow.nonlinearities.linear import Box
 from sigflow.operators.adaptation.drift import DriftWatch
 from sigflow.operators.adaptation.impedances import Impedances
-from sigflow.operators.adaptation.restarts import RestartRule
+from sigflow.operators.adaptation.restarts import Anchor, RestartRule
 from sigflow.operators.adaptation.retuning import Retuning
 from sigflow.operators.base import Estimate
 from sigflow.operators.tuned.finish import affine as finishing
@@ -114,7 +114,7 @@ class TunedLoop(Stage):
 
     def _restart(self, primal: Vector, dual: Vector) -> None:
         self._loop.restart(primal, dual, self.impedances.balance * self.impedances.weights)
-        self._origin = self._previous = primal, dual
+        self._anchor = Anchor(primal, dual)
 
     def sweep(self, count: int) -> None:
         if self._loop.age == 0 and self.needs_factor():
@@ -143,10 +143,9 @@ class TunedLoop(Stage):
         x = np.where(stiffness < 1, u, v)[:columns]
         y = -np.where(stiffness > 1, block_slopes, port_slopes)[columns:]
         is_worth_trying = self._budget == math.inf and (self.block.direct or self._drift.possible)
-        earlier = (self._previous, self._origin) if is_worth_trying else ()
-        x_moves = [(u - primal)[:columns] for primal, _ in earlier]
-        y_moves = [(dual - block_slopes)[columns:] for _, dual in earlier]
-        self._held = Estimate(x, y, x_moves, y_moves)
+        self._held = (
+            self._anchor.estimate(x, y, u, block_slopes) if is_worth_trying else Estimate(x, y)
+        )
         return self._held
 
     def _finish(self, values: Vector, slopes: Vector) -> Estimate | None:
@@ -176,13 +175,13 @@ class TunedLoop(Stage):
         if self._loop.age == 0 or self.spent:
             return
         self._retuning.note_error(assessment.residuals.worst)
-        primal, dual = self._previous = self._loop.block_side()
+        primal, dual = self._anchor.previous = self._loop.block_side()
         if not self.block.direct:
             self._drift.note(self.iterations, primal, dual, assessment.residuals.worst)
         if not self._restarts.is_due(self._loop.residual(), self.iterations):
             return
         if self._tuning.impedances:
-            moves = primal - self._origin[0], dual - self._origin[1]
+            moves = self._anchor.moves(primal, dual)
             if isinstance(self._loop, ScreenedLoop):
                 moves = self._loop.balancing_moves(*moves, assessment.residuals)
             self._retuning.follow(*moves, self.iterations, self.block)
