@@ -25,6 +25,11 @@ class Plan(NamedTuple):
     overlap: int = 1
     synchronous: bool = False
 
+    @property
+    def in_step(self) -> bool:
+        """Whether each epoch is exactly one application of T."""
+        return self.synchronous or (len(self.starts) == 2 and self.overlap == 1)
+
 
 class CoordinateOperator(Operator, Record):
     """The update rule of x ← x + η (T x − x), apart from any schedule.

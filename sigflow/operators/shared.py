@@ -10,7 +10,7 @@ from sigflow._jit.atomics import atomic_add
 from sigflow.linalg.maps import as_indices
 from sigflow.operators.coordinates import Plan
 
-_PADDING = 16  # numbers between two lanes, so that they never share a cache line
+LINE = 16  # numbers this far apart never share a cache line
 _MOST_SPARSE_LANES = 4  # beyond this, summing the lanes costs more than an atomic add
 
 
@@ -32,15 +32,15 @@ class SharedVector(Record):
 
     def __init__(self, size: int, scattered: bool = False) -> None:
         self.size, self._scattered = size, scattered
-        self.lanes, self.sums = np.zeros((2, 1, size + _PADDING))
+        self.lanes, self.sums = np.zeros((2, 1, size + LINE))
 
     def prepare(self, plan: Plan) -> None:
         """Make room for the plan's workers. The value stays."""
         value = self.value()
         # Atomic adds come in any order, so they would cost a synchronous run its exact bits.
         self.atomic = self._scattered and plan.workers > _MOST_SPARSE_LANES and not plan.synchronous
-        self.lanes = np.zeros((1 if self.atomic else plan.workers, self.size + _PADDING))
-        self.sums = np.zeros((plan.workers, self.size + _PADDING))
+        self.lanes = np.zeros((1 if self.atomic else plan.workers, self.size + LINE))
+        self.sums = np.zeros((plan.workers, self.size + LINE))
         self.assign(value)
 
     def value(self) -> Vector:

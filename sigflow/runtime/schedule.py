@@ -12,7 +12,7 @@ from sigflow._jit import Integers, Vector
 from sigflow._jit.generator import Generator
 from sigflow.linalg.crew import Crew
 from sigflow.operators.coordinates import CoordinateOperator, Plan
-from sigflow.operators.shared import CachedProduct, SharedVector
+from sigflow.operators.shared import LINE, CachedProduct, SharedVector
 from sigflow.problems.base import Assessment
 from sigflow.runtime import workers as loops
 from sigflow.runtime.base import Runtime
@@ -89,7 +89,7 @@ class CoordinateRuntime(Runtime):
 
     def _buffer(self) -> Any:
         """Where one worker keeps its changes."""
-        return np.zeros((1, np.diff(self._board.places).max() + loops.LINE))
+        return np.zeros((1, np.diff(self._board.places).max() + LINE))
 
     def advance(self, iterations: int) -> None:
         # A user who fixes the relaxation wants to see that very iteration, divergence and all.
@@ -131,7 +131,7 @@ class CoordinateRuntime(Runtime):
             "runtime": self.name,
             "workers": len(self._workers),
             "blocks": self._blocks,
-            "updates": self._board.tallies[:: loops.LINE].tolist(),
+            "updates": self._board.tallies[::LINE].tolist(),
             "lockstep_iterations": self._lockstep_epochs,
             "mean_delay": delays.mean,
             "largest_delay": delays.most,
@@ -207,9 +207,9 @@ class CoordinateRuntime(Runtime):
             workers=workers,
             batch=batch,
             patience=2 * self._blocks + 8 * workers * batch,
-            counters=np.zeros(3 * loops.LINE, np.int64),
+            counters=np.zeros(3 * LINE, np.int64),
             claims=np.zeros(self._blocks, np.int64),
-            tallies=np.zeros(workers * loops.LINE, np.int64),
+            tallies=np.zeros(workers * LINE, np.int64),
         )
 
     def _make_worker(self, index: int, seed: int) -> loops.Worker:

@@ -12,12 +12,12 @@ from sigflow._jit import Integers, Matrix, Record, Vector, kernel
 from sigflow._jit.atomics import atomic_add, atomic_load, atomic_store, compare_and_swap
 from sigflow._jit.generator import Generator
 from sigflow._jit.system import give_way, nanoseconds
+from sigflow.operators.shared import LINE
 
 ORDERS = ("cyclic", "shuffled", "random")
 _CYCLIC, _SHUFFLED = 0, 1
 # Places in `Board.counters`, each in a cache line of its own.
-NEXT, FINISHED, HALT = 0, 16, 32
-LINE = 16
+NEXT, FINISHED, HALT = 0, LINE, 2 * LINE
 
 
 class Board(Record):

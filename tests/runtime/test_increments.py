@@ -23,7 +23,7 @@ class RacyArray(StoredArray):
 
     @kernel
     def increment(self, start, stop, change, worker):
-        self.add(start, stop, change, 0)
+        self.product.add(start, stop, change, 0)
         self.move(start, stop, change)
 
     def prepare(self, plan):

@@ -48,8 +48,7 @@ class Impedances:
 
     def rebalance(self, primal_move: Vector, dual_move: Vector) -> None:
         """Move σ halfway, in the logarithm, to the ratio of the moves since the last restart."""
-        primal = np.sqrt(self.weights @ primal_move**2)
-        dual = np.sqrt(dual_move**2 @ (1 / self.weights))
+        primal, dual = np.sqrt([self.weights @ primal_move**2, dual_move**2 @ (1 / self.weights)])
         self.balance = rebalanced(self.balance, primal, dual, self._first_balance, _BALANCE_RANGE)
 
     def retune(self, primal_move: Vector, dual_move: Vector) -> None:

@@ -116,8 +116,8 @@ class BlockUpdates(Operator):
 
     def _follow(self, primal_move: Vector, dual_move: Vector) -> None:
         """Move β towards where both moves weigh the same, but raise it at most tenfold."""
-        primal = np.sqrt(np.repeat(self._couplings, np.diff(self.rule.starts)) @ primal_move**2)
-        beta, dual = self.rule.beta, float(np.linalg.norm(dual_move))
+        weights, beta = np.repeat(self._couplings, np.diff(self.rule.starts)), self.rule.beta
+        primal, dual = np.sqrt([weights @ primal_move**2, dual_move @ dual_move])
         primal = max(primal, dual / (100 * beta))
         self._set_beta(rebalanced(beta, primal, dual, self._first_beta, _BETA_RANGE))
 

@@ -48,8 +48,5 @@ def _parts(problem: Problem) -> tuple[Smooth, Nonlinearity, AnyMatrix, Nonlinear
         raise InputError("block updates need the columns of a matrix, not a fast transform")
     columns = A.shape[1]
     P = scipy.sparse.csr_array((columns, columns)) if form.quadratic is None else form.quadratic
-    g, h = (
-        stack([each.function for each in side], [each.size for each in side])
-        for side in (form.inputs, form.outputs)
-    )
+    g, h = form.sides()
     return Quadratic.trusting(P, np.zeros(columns)), g, A, h

@@ -1,9 +1,7 @@
 """Forward-backward splitting: x ← prox_g(x − γ ∇f(x))."""
 
 from sigflow._jit import Integers, Vector, kernel
-from sigflow.operators.coordinates import Plan
 from sigflow.operators.splittings.parts.composite import Splitting
-from sigflow.operators.splittings.parts.steps import gradient_steps
 
 
 class ForwardBackward(Splitting):
@@ -11,8 +9,13 @@ class ForwardBackward(Splitting):
 
     @kernel
     def compute(self, start: int, stop: int, change: Vector, worker: int) -> None:
+        self.gradient.fill(start, stop, self.state, change, worker)
+        self.descend(start, stop, change, worker)
+
+    @kernel
+    def descend(self, start: int, stop: int, change: Vector, worker: int) -> None:
+        """Turn a slope into prox_g(x − γ slope) − x."""
         x, point, image = self.state, self.points[worker], self.images[worker]
-        self.gradient.fill(start, stop, x, change, worker)
         for i in range(start, stop):
             point[i] = x[i] - self.steps[i] * change[i - start]
         self.penalty.fill(start, stop, point, self.steps, image)
@@ -26,11 +29,8 @@ class ForwardBackward(Splitting):
                 self.state[i] += change[i - start]
         self.gradient.note(start, stop, change, worker)
 
-    def choose_steps(self, plan: Plan) -> None:
-        self.steps = gradient_steps(self.problem.smooth, plan, diagonal=self.penalty.separable)
-
     def boundaries(self) -> Integers:
-        return self.penalty.boundaries(len(self.state))
+        return self.penalty.boundaries()
 
     def preferred_block_size(self, workers: int) -> int:
         return self.light_share() if self.penalty.separable else self.equal_share(8 * workers)

@@ -3,6 +3,8 @@
     minimise ½ ‖M z‖² over z = (u, v) in C,  M = [Q, −I]:      z ← proj_C(z − λ Mᵀ M z)
 
 M z is kept as a cached product, so MᵀM is never formed and a coordinate costs its column.
+This is forward-backward splitting. It has its own kernel, in which the projection is inlined and
+the workers share one product.
 """
 
 from typing import Any
@@ -32,6 +34,7 @@ class GradientProjection(PacedOperator):
     residual: CachedProduct
     steps: Vector
     floor: Vector
+    x: Vector  # z: the state itself, unless momentum carries the state ahead of it
 
     def __init__(self, form: AsyncForm, plain: bool = False) -> None:
         self._plain, self._embedding = plain, Embedding(form, equilibrate=not plain, sparse=True)
@@ -50,7 +53,7 @@ class GradientProjection(PacedOperator):
         self._curvature = _NORM_MARGIN * spectral_norm(scaled) ** 2
         self.steps = self._units**2 / self._curvature
         self.floor = np.append(np.where(signed, 0.0, -np.inf), np.zeros(slacks.shape[1]))
-        self.state = np.ones(M.shape[1]) if plain else ends[0] / 2
+        self.x = self.state = np.ones(M.shape[1]) if plain else ends[0] / 2
         self.residual = CachedProduct(M)
         self._path = [self.state.copy()]
         self._set_pace(2 * M.nnz)
@@ -59,9 +62,8 @@ class GradientProjection(PacedOperator):
     def compute(self, start: int, stop: int, change: Vector, worker: int) -> None:
         self.residual.dots(start, stop, change, worker)
         for i in range(start, stop):
-            change[i - start] = max(
-                -self.steps[i] * change[i - start], self.floor[i] - self.state[i]
-            )
+            move = self.state[i] - self.x[i] - self.steps[i] * change[i - start]
+            change[i - start] = max(move, self.floor[i] - self.x[i])
 
     @kernel
     def increment(self, start: int, stop: int, change: Vector, worker: int) -> None:
@@ -79,7 +81,7 @@ class GradientProjection(PacedOperator):
 
     def estimate(self) -> Estimate:
         size = len(self._embedding.signed)
-        u = self._embedding.nearest(self.state[:size])
+        u = self._embedding.nearest(self.x[:size])
         return self._embedding.estimate(u, u - self._path[-1][:size])
 
     def start_from(self, x: Vector, y: Vector) -> None:
@@ -91,6 +93,9 @@ class GradientProjection(PacedOperator):
 
     def adapt(self, assessment: Assessment) -> None:
         super().adapt(assessment)
+        self._review_path()
+
+    def _review_path(self) -> None:
         if not self._plain:
             reached = self.state.copy()
             self._extrapolate()

@@ -30,7 +30,7 @@ class ThreeOperator(BackwardForward):
                 f"three-operator needs a prox of x itself, and outer ({problem.outer.label}) is a "
                 "function of A x; use pds or graph"
             )
-        self.outer = BlockProx(problem.outer if rows else Free().sized(size))
+        self.outer = BlockProx(problem.outer if rows else Free().sized(size), size)
         self.outer_images = np.zeros((1, size))
 
     @kernel
@@ -59,11 +59,9 @@ class ThreeOperator(BackwardForward):
         return x, y[: self.problem.A.shape[0]]
 
     def boundaries(self) -> Integers:
-        return self.outer.boundaries(len(self.state))
+        return self.outer.boundaries()
 
     def preferred_block_size(self, workers: int) -> int:
-        return (
-            super().preferred_block_size(workers)
-            if self.outer.separable
-            else self.equal_share(workers)
-        )
+        if self.outer.separable:
+            return super().preferred_block_size(workers)
+        return self.equal_share(workers)

@@ -7,9 +7,9 @@ from sigflow._jit.atomics import atomic_load, atomic_store
 from sigflow._jit.generator import Generator
 from sigflow._jit.system import give_way
 from sigflow.operators.block_updates.rule import BlockRule
+from sigflow.operators.shared import LINE
 
 _DEPTH = 4  # gradients that a worker may have waiting
-_LINE = 16  # words, so that no two threads' counters share a cache line
 
 
 class Mailboxes(Record):
@@ -42,9 +42,9 @@ class Mailboxes(Record):
         self.points, self.products = (
             np.empty((workers, len(each))) for each in (rule.x, rule.product)
         )
-        self.gradients = np.empty((workers * _DEPTH, width + _LINE))
+        self.gradients = np.empty((workers * _DEPTH, width + LINE))
         self.blocks, self.read_at = np.zeros((2, workers * _DEPTH), np.int64)
-        self.posted, self.taken, self.clock, self.halted = np.zeros((4, workers * _LINE), np.int64)
+        self.posted, self.taken, self.clock, self.halted = np.zeros((4, workers * LINE), np.int64)
 
     def open(self) -> None:
         self.posted[:] = self.taken[:] = self.halted[:] = self.clock[:] = 0
@@ -59,7 +59,7 @@ class Mailboxes(Record):
         rule, x, product = self.rule, self.points[worker], self.products[worker]
         posted, seen, blocks = 0, 0, len(self.log)
         while not atomic_load(self.halted, 0):
-            if posted - atomic_load(self.taken, worker * _LINE) == _DEPTH:
+            if posted - atomic_load(self.taken, worker * LINE) == _DEPTH:
                 give_way()
                 continue
             slot = worker * _DEPTH + posted % _DEPTH
@@ -73,7 +73,7 @@ class Mailboxes(Record):
             self.blocks[slot], self.read_at[slot], seen = generator.below(blocks), now, now
             rule.differentiate_at(self.blocks[slot], x, product, self.gradients[slot])
             posted += 1
-            atomic_store(self.posted, worker * _LINE, posted)
+            atomic_store(self.posted, worker * LINE, posted)
 
     @kernel
     def lead(self, count: int, generator: Generator) -> None:
@@ -91,8 +91,8 @@ class Mailboxes(Record):
 
     @kernel
     def _collect(self, worker: int) -> None:
-        taken = self.taken[worker * _LINE]
-        if atomic_load(self.posted, worker * _LINE) == taken:
+        taken = self.taken[worker * LINE]
+        if atomic_load(self.posted, worker * LINE) == taken:
             return
         slot = worker * _DEPTH + taken % _DEPTH
         delay = self.clock[0] - self.read_at[slot]
@@ -101,7 +101,7 @@ class Mailboxes(Record):
             self.delivered += 1
             self.total_delay += delay
             self.largest_delay = max(self.largest_delay, delay)
-        atomic_store(self.taken, worker * _LINE, taken + 1)
+        atomic_store(self.taken, worker * LINE, taken + 1)
 
     @kernel
     def _apply(self, block: int, slot: int) -> None:

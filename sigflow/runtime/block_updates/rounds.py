@@ -7,8 +7,7 @@ from sigflow._jit.atomics import atomic_add, atomic_load, atomic_store
 from sigflow._jit.generator import Generator
 from sigflow._jit.system import give_way
 from sigflow.operators.block_updates.rule import BlockRule
-
-_LINE = 16  # words, so that no two counters share a cache line
+from sigflow.operators.shared import LINE
 
 
 class Rounds(Record):
@@ -25,8 +24,8 @@ class Rounds(Record):
 
     def __init__(self, rule: BlockRule, workers: int, width: int) -> None:
         self.rule, self.workers, self.order = rule, workers, np.arange(len(rule.weights))
-        self.proposals = np.empty((workers, width + _LINE))
-        self.begun, self.finished, self.halted = np.zeros((3, _LINE), np.int64)
+        self.proposals = np.empty((workers, width + LINE))
+        self.begun, self.finished, self.halted = np.zeros((3, LINE), np.int64)
 
     def open(self) -> None:
         self.begun[0] = self.finished[0] = self.halted[0] = 0

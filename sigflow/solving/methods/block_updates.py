@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
-from sigflow._inputs import InputError, as_count, as_number
+from sigflow._inputs import as_number
 from sigflow.problems.base import Problem
 from sigflow.runtime.base import Lockstep, Runtime
+from sigflow.runtime.options import Schedule
 from sigflow.solving.methods.base import Method, Resources
 
 if TYPE_CHECKING:
@@ -13,7 +14,6 @@ if TYPE_CHECKING:
 
 __all__ = ["BCU", "LALM"]
 
-_RUNTIMES = ("auto", "serial", "threads", "synchronous", "simulated")
 _THREADED_BLOCK = 50  # coordinates, enough to repay handing a block from thread to thread
 _BLOCKS_PER_WORKER = 20
 
@@ -83,13 +83,8 @@ class BCU(_AugmentedLagrangian):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.runtime not in _RUNTIMES:
-            choices = ", ".join(_RUNTIMES)
-            raise InputError(f"runtime {self.runtime!r} is unknown; choose from {choices}")
-        if self.block_size is not None:
-            as_count("block_size", self.block_size, at_least=1)
-        if as_count("staleness", self.staleness) and self.runtime not in ("auto", "simulated"):
-            raise InputError(f"staleness needs runtime='simulated', not {self.runtime!r}")
+        # These three are refused for the same reasons as on any other schedule.
+        Schedule(runtime=self.runtime, block_size=self.block_size, staleness=self.staleness)
 
     def build(self, problem: Problem, resources: Resources) -> Runtime:
         from sigflow.runtime.block_updates import runtimes

@@ -94,11 +94,11 @@ class PDS(_Splitting):
     name = "pds"
 
     def operator(self, problem: Problem) -> CoordinateOperator:
-        from sigflow.operators.splittings.primal_dual.bounded import PrimalDual as BoundedPrimalDual
-        from sigflow.operators.splittings.primal_dual.composite import PrimalDual
+        from sigflow.operators.splittings.primal_dual.bounded import BoundedPrimalDual
+        from sigflow.operators.splittings.primal_dual.composite import CompositePrimalDual
 
         if isinstance(problem, Composite):
-            return PrimalDual(problem, balances=not self.plain)
+            return CompositePrimalDual(problem, self.plain)
         return BoundedPrimalDual(problem.async_form(), self.plain)
 
 
@@ -152,13 +152,12 @@ class FISTA(_Splitting):
         return schedule(operator, replace(self, runtime="synchronous"), workers, resources.seed)
 
     def operator(self, problem: Problem) -> CoordinateOperator:
-        from sigflow.operators.splittings.embedded_fista import Fista as EmbeddedFista
-        from sigflow.operators.splittings.fista import Fista
+        from sigflow.operators.splittings.fista import CompositeFista, EmbeddedFista
         from sigflow.operators.splittings.parts.composite import refuse_outer
 
         if isinstance(problem, Composite):
             refuse_outer(self.name, problem)
-            return Fista(problem, restarts=not self.plain)
+            return CompositeFista(problem, self.plain)
         return EmbeddedFista(problem.async_form(), self.plain)
 
 

@@ -10,9 +10,9 @@ from sigflow.nonlinearities import SecondOrderCone
 from sigflow.operators.coordinates import Plan
 from sigflow.operators.splittings.douglas_rachford.large_cones import LargeConeDouglasRachford
 from sigflow.operators.splittings.douglas_rachford.step import DouglasRachford
-from sigflow.operators.splittings.embedded_fista import Fista
+from sigflow.operators.splittings.fista import EmbeddedFista
 from sigflow.operators.splittings.parts.embedding import Embedding
-from sigflow.operators.splittings.primal_dual.bounded import PrimalDual
+from sigflow.operators.splittings.primal_dual.bounded import BoundedPrimalDual
 from sigflow.operators.splittings.primal_dual.overlapping import OverlappingPrimalDual
 from sigflow.operators.splittings.projected_gradient import GradientProjection
 from sigflow.runtime.options import Schedule
@@ -40,7 +40,7 @@ def test_douglas_rachford(store):
 
 
 @either_storage
-@pytest.mark.parametrize("kind", [PrimalDual, OverlappingPrimalDual])
+@pytest.mark.parametrize("kind", [BoundedPrimalDual, OverlappingPrimalDual])
 def test_primal_dual(kind, store):
     tau, gamma = 1 / abs(A).sum(axis=0), 1 / abs(A).sum(axis=1)
     x, s = np.zeros(9), np.zeros(4)
@@ -54,7 +54,7 @@ def test_primal_dual(kind, store):
     np.testing.assert_allclose(np.append(estimate.x, estimate.y), np.append(x, -s), atol=1e-12)
 
 
-@pytest.mark.parametrize("kind", [GradientProjection, Fista])
+@pytest.mark.parametrize("kind", [GradientProjection, EmbeddedFista])
 def test_gradient_methods_on_the_embedding(kind):
     Q = np.block(
         [
@@ -70,10 +70,11 @@ def test_gradient_methods_on_the_embedding(kind):
     for k in range(12):
         following = w - operator.steps * (M.T @ M @ w)
         following[4:] = np.maximum(following[4:], 0)
-        z, w = following, following + (k / (k + 3) if kind is Fista else 0) * (following - z)
+        momentum = k / (k + 3) if kind is EmbeddedFista else 0
+        z, w = following, following + momentum * (following - z)
     operator.refresh()
     operator.sweep(12)
-    np.testing.assert_allclose(operator.state, z, atol=1e-12)
+    np.testing.assert_allclose(operator.x, z, atol=1e-12)
 
 
 def cone_program(sizes, rows=10):

@@ -10,7 +10,7 @@ from sigflow.operators.splittings.forward_backward import ForwardBackward
 from sigflow.operators.splittings.gradient import Gradient
 from sigflow.operators.splittings.parts.replicas import Replicas
 from sigflow.operators.splittings.peaceman_rachford import PeacemanRachford
-from sigflow.operators.splittings.primal_dual.composite import PrimalDual
+from sigflow.operators.splittings.primal_dual.composite import CompositePrimalDual
 from sigflow.operators.splittings.three_operator import ThreeOperator
 from sigflow.solving.methods.base import named_method
 from tests.support.composites import known, samples
@@ -96,8 +96,8 @@ def test_working_sets_name_what_they_cannot_take(title):
         (BackwardForward, "ball"),
         (ThreeOperator, "bounded lasso"),
         (PeacemanRachford, "two proxes"),
-        (PrimalDual, "fused logistic"),
-        (PrimalDual, "total variation"),
+        (CompositePrimalDual, "fused logistic"),
+        (CompositePrimalDual, "total variation"),
     ],
 )
 def test_block_updates_agree_with_the_full_update(kind, title):

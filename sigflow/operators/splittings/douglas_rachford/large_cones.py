@@ -50,7 +50,7 @@ class LargeConeDouglasRachford(DouglasRachford):
     `c` holds only the constant. `tails` holds, for each cone, Uᵀ(t's tail) and then ‖tail‖².
     """
 
-    basis: BasisCoupling
+    sign: float
     heads: Integers
     ends: Integers
     centre: Vector
@@ -65,19 +65,12 @@ class LargeConeDouglasRachford(DouglasRachford):
         self.totals = np.zeros((1, self._rank))
         super().__init__(form, plain)
         assert isinstance(self._block, BasisCoupling)
-        self.basis = self._block
-
-    @kernel
-    def compute(self, start: int, stop: int, change: Vector, worker: int) -> None:
-        self.scatter(start, stop, change, worker)
-        for k in range(start, stop):
-            change[k - start] = (change[k - start] - self.state[k]) / 2
-        self.pull(start, stop, change)
+        self.sign = self._block.sign
 
     @kernel
     def scatter(self, start: int, stop: int, out: Vector, worker: int) -> None:
         """out = (G m(d))[start:stop] = sign (2 U Uᵀ m(d) − m(d))[start:stop]."""
-        product, total, tails = self.basis.product, self.totals[worker], self.tails.read(worker)
+        product, total, tails = self.product, self.totals[worker], self.tails.read(worker)
         rank, held = len(total), product.total.read(worker)
         for i in range(rank):
             total[i] = held[i]
@@ -88,12 +81,12 @@ class LargeConeDouglasRachford(DouglasRachford):
                 total[i] += gain * tail[i] + head * row[i]
         product.dots_with(start, stop, total, out)
         for k in range(start, stop):
-            out[k - start] = self.basis.sign * (2 * out[k - start] - self.c[k])
+            out[k - start] = self.sign * (2 * out[k - start] - self.c[k])
         for cone in range(len(self.heads)):
             head, gain = self._reflection(cone, tails)
             for k in range(max(start, self.heads[cone]), min(stop, self.ends[cone])):
                 own = head if k == self.heads[cone] else gain * (self.state[k] - self.centre[k])
-                out[k - start] -= self.basis.sign * own
+                out[k - start] -= self.sign * own
 
     @kernel
     def _reflection(self, cone: int, tails: Vector) -> tuple[float, float]:
@@ -110,7 +103,7 @@ class LargeConeDouglasRachford(DouglasRachford):
             first, last = max(start, self.heads[cone] + 1), min(stop, self.ends[cone])
             if first < last:
                 lane, moves = self.tails.lanes[worker][cone * (rank + 1) :], change[first - start :]
-                add_rows(self.basis.product.columns[first:last], moves, lane[:rank], 0)
+                add_rows(self.product.columns[first:last], moves, lane[:rank], 0)
                 for k in range(first, last):
                     move = moves[k - first]
                     lane[rank] += move * (2 * (self.state[k] - self.centre[k]) + move)
@@ -123,11 +116,10 @@ class LargeConeDouglasRachford(DouglasRachford):
 
     def refresh(self) -> None:
         super().refresh()
-        assert isinstance(self._block, BasisCoupling)
         sums = np.zeros((len(self.heads), self._rank + 1))
         for row, head, end in zip(sums, self.heads, self.ends, strict=True):
             tail = (self.state - self.centre)[head + 1 : end]
-            add_rows(self._block.product.columns[head + 1 : end], tail, row[:-1], 0)
+            add_rows(self.product.columns[head + 1 : end], tail, row[:-1], 0)
             row[-1] = np.square(tail).sum()
         self.tails.assign(sums.ravel())
 
@@ -142,9 +134,9 @@ class LargeConeDouglasRachford(DouglasRachford):
             self.m.hold(head, constants[head:end])
 
     def _waves(self) -> tuple[Vector, Vector, Vector, Vector]:
-        c, scattered, tails = self.c.copy(), np.empty(len(self.c)), self.tails.value()
-        self.scatter(0, len(c), scattered, 0)
+        d, held, _, scattered = super()._waves()
+        c, tails = held.copy(), self.tails.value()
         for cone, (first, end) in enumerate(zip(self.heads, self.ends, strict=True)):
             head, gain = self._reflection(cone, tails)
             c[first:end] += np.append(head, gain * (self.state - self.centre)[first + 1 : end])
-        return self.state, c, c, scattered
+        return d, c, c, scattered

@@ -23,8 +23,13 @@ class DouglasRachford(TunedPorts):
         self._restart(*np.zeros((2, len(self.state))))
 
     @kernel
+    def scatter(self, start: int, stop: int, out: Vector, worker: int) -> None:
+        """out = (G c)[start:stop]."""
+        self.look_up(start, stop, self.c, out, worker)
+
+    @kernel
     def compute(self, start: int, stop: int, change: Vector, worker: int) -> None:
-        self.look_up(start, stop, self.c, change, worker)
+        self.scatter(start, stop, change, worker)
         for k in range(start, stop):
             change[k - start] = (change[k - start] - self.state[k]) / 2
         self.pull(start, stop, change)
@@ -42,7 +47,7 @@ class DouglasRachford(TunedPorts):
         self.m.respond(start, stop, scratch)
         for k in range(start, stop):
             self.c[k], scratch[k - start] = scratch[k - start], scratch[k - start] - self.c[k]
-        self.add(start, stop, scratch, worker)
+        self.product.add(start, stop, scratch, worker)
 
     def refresh(self) -> None:
         self.c[:] = self.m.of(self.state)
@@ -50,7 +55,7 @@ class DouglasRachford(TunedPorts):
 
     def _waves(self) -> tuple[Vector, Vector, Vector, Vector]:
         scattered = np.empty(len(self.c))
-        self._coupling.look_up(0, len(self.c), self.c, scattered, 0)
+        self.scatter(0, len(self.c), scattered, 0)
         return self.state, self.c, self.c, scattered
 
     def _send(self, d: Vector) -> None:

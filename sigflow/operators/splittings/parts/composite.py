@@ -1,7 +1,5 @@
 """What the splittings of a composite problem share: parts, steps, scratch space and drift."""
 
-from abc import abstractmethod
-
 import numpy as np
 import scipy.sparse
 
@@ -12,7 +10,7 @@ from sigflow.nonlinearities.smooth import Smooth
 from sigflow.operators.base import Estimate
 from sigflow.operators.coordinates import CoordinateOperator, Plan
 from sigflow.operators.splittings.parts.oracles import BlockGradient, BlockProx
-from sigflow.operators.splittings.parts.steps import has_sparse_samples
+from sigflow.operators.splittings.parts.steps import gradient_steps, has_sparse_samples
 from sigflow.problems.base import Assessment
 from sigflow.problems.composite import Composite
 
@@ -34,15 +32,16 @@ class Splitting(CoordinateOperator):
     def __init__(self, problem: Composite, size: int | None = None) -> None:
         self.problem = problem
         self._previous: tuple[Vector, Vector] | None = None
-        self.gradient, self.penalty = BlockGradient(problem.smooth), BlockProx(problem.penalty)
+        self.gradient = BlockGradient(problem.smooth)
+        self.penalty = BlockProx(problem.penalty, problem.A.shape[1])
         self.state = np.zeros(problem.shape[1] if size is None else size)
         self.steps = np.ones(len(self.state))
         self.points, self.images = np.zeros((2, 1, len(self.state)))
         self._work = len(self.state) + problem.A.size + entry_count(problem.smooth)
 
-    @abstractmethod
     def choose_steps(self, plan: Plan) -> None:
-        """Set `steps` from the data."""
+        """Set `steps` from the data: unless overridden, to 1/L for each block."""
+        self.steps = gradient_steps(self.problem.smooth, plan, diagonal=self.penalty.separable)
 
     def solution(self) -> tuple[Vector, Vector]:
         """x, and the multipliers of A's rows."""

@@ -19,47 +19,36 @@ _SMALL_BASIS = 250_000  # entries; below this a basis is worth having whatever t
 
 
 class Coupling(Record):
-    """The linear block of a loop. `entries` counts the multiply-adds of one epoch."""
+    """The linear block of a loop, and the product with c that it keeps in step.
 
+    `entries` counts the multiply-adds of one epoch.
+    """
+
+    product: CachedProduct
     entries: int
+    _offset: Any = 0.0
 
     @abstractmethod
     def look_up(self, start: int, stop: int, c: Vector, out: Vector, worker: int) -> None:
         """Kernel: out[: stop − start] = d[start:stop]."""
 
-    @abstractmethod
-    def add(self, start: int, stop: int, change: Vector, worker: int) -> None:
-        """Kernel: account for c[start:stop] += change."""
+    def prepare(self, plan: Plan) -> None:
+        self.product.prepare(plan)
 
-    @abstractmethod
-    def prepare(self, plan: Plan) -> None: ...
-
-    @abstractmethod
-    def refresh(self, c: Vector) -> None: ...
+    def refresh(self, c: Vector) -> None:
+        self.product.refresh(c, self._offset)
 
 
 class ExplicitCoupling(Coupling):
     """d = G′c + e is stored, and a change of cₖ adds a multiple of column k to it."""
 
-    d: CachedProduct
-
     def __init__(self, matrix: Any, offset: Vector) -> None:
-        self.d, self._offset, self.entries = CachedProduct(matrix), offset, matrix.size
+        self.product, self._offset, self.entries = CachedProduct(matrix), offset, matrix.size
 
     @kernel
     def look_up(self, start: int, stop: int, c: Vector, out: Vector, worker: int) -> None:
         for k in range(start, stop):
-            out[k - start] = self.d.entry(k)
-
-    @kernel
-    def add(self, start: int, stop: int, change: Vector, worker: int) -> None:
-        self.d.add(start, stop, change, worker)
-
-    def prepare(self, plan: Plan) -> None:
-        self.d.prepare(plan)
-
-    def refresh(self, c: Vector) -> None:
-        self.d.refresh(c, self._offset)
+            out[k - start] = self.product.entry(k)
 
 
 class WeightedCoupling(Coupling):
@@ -78,7 +67,6 @@ class BasisCoupling(WeightedCoupling):
     Uᵀc is cached, so a port costs one row of U, and G itself is never formed.
     """
 
-    product: CachedProduct
     sign: float
 
     def __init__(self, B: Matrix, P: Matrix | None, weights: Vector) -> None:
@@ -112,16 +100,6 @@ class BasisCoupling(WeightedCoupling):
         for k in range(start, stop):
             out[k - start] = self.sign * (2 * out[k - start] - c[k])
 
-    @kernel
-    def add(self, start: int, stop: int, change: Vector, worker: int) -> None:
-        self.product.add(start, stop, change, worker)
-
-    def prepare(self, plan: Plan) -> None:
-        self.product.prepare(plan)
-
-    def refresh(self, c: Vector) -> None:
-        self.product.refresh(c)
-
 
 class FactoredCoupling(WeightedCoupling):
     """Each look-up is one solve with a shared sparse factor, so blocks should be few and large."""
@@ -134,6 +112,7 @@ class FactoredCoupling(WeightedCoupling):
     def __init__(self, form: AsyncForm, weights: Vector) -> None:
         self.projector = projector(form.B, form.quadratic, weights)
         self.roots, self.entries = np.sqrt(weights), int(self.projector.solve_cost)
+        self.product = CachedProduct(scipy.sparse.csc_array((0, len(weights))))  # nothing
         self.prepare(Plan(np.array([0, len(weights)])))
 
     def set_weights(self, weights: Vector) -> None:
@@ -150,16 +129,10 @@ class FactoredCoupling(WeightedCoupling):
         for k in range(start, stop):
             out[k - start] = roots[k] * (2 * u[k] - r[k])
 
-    @kernel
-    def add(self, start: int, stop: int, change: Vector, worker: int) -> None:
-        pass
-
     def prepare(self, plan: Plan) -> None:
+        super().prepare(plan)
         self.sent, self.projected = np.zeros((2, plan.workers, len(self.roots)))
         self._share_factor()
-
-    def refresh(self, c: Vector) -> None:
-        """Nothing is cached."""
 
     def _share_factor(self) -> None:
         twins = (self.projector.twin() for _ in range(1, len(self.sent)))

@@ -78,7 +78,7 @@ class RestartedOperator(PacedOperator):
         self.stride = relaxation / self.reach
 
     def prepare(self, plan: Plan) -> None:
-        self._in_step = plan.synchronous or (len(plan.starts) == 2 and plan.overlap == 1)
+        self._in_step = plan.in_step
 
     def needs_lockstep(self) -> bool:
         # A certificate must hold to 1e-9, and a random order blurs the drift that gives it.

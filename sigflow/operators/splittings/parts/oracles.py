@@ -84,17 +84,18 @@ class BlockGradient(Record):
 class BlockProx(Record):
     """The prox of a nonlinearity. Unless that is separable, any block costs a whole prox."""
 
+    size: int
     separable: bool
     _prox: Callable[[Vector, Vector, Vector], None]
     _prox_at: Callable[[int, float, float], float]
 
-    def __init__(self, function: Nonlinearity) -> None:
-        self.function, self._prox = function, function.prox
+    def __init__(self, function: Nonlinearity, size: int) -> None:
+        self.function, self.size, self._prox = function, size, function.prox
         if isinstance(function, Separable):
             self.separable, self._prox_at = True, function.prox_at
 
-    def boundaries(self, size: int) -> Integers:
-        return np.append(0, np.cumsum(self.function.groups(size)))
+    def boundaries(self) -> Integers:
+        return np.append(0, np.cumsum(self.function.groups(self.size)))
 
     def whole(self, point: Vector, steps: Vector) -> Vector:
         out = np.empty(len(point))
@@ -108,4 +109,4 @@ class BlockProx(Record):
             for i in range(start, stop):
                 out[i] = self._prox_at(i, point[i], steps[i])
         else:
-            self._prox(point, steps, out)
+            self._prox(point[: self.size], steps[: self.size], out[: self.size])

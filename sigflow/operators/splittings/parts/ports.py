@@ -16,6 +16,7 @@ from sigflow.linalg.maps import as_map
 from sigflow.operators.adaptation.impedances import Impedances
 from sigflow.operators.adaptation.retuning import Retuning
 from sigflow.operators.coordinates import Plan
+from sigflow.operators.shared import CachedProduct
 from sigflow.operators.splittings.parts.coupling import (
     Coupling,
     FactoredCoupling,
@@ -32,11 +33,11 @@ class PortOperator(RestartedOperator):
 
     m: Response
     look_up: Callable[[int, int, Vector, Vector, int], None]
-    add: Callable[[int, int, Vector, int], None]
+    product: CachedProduct
 
     def _connect(self, coupling: Coupling, m: Response) -> None:
         self._coupling, self.m = coupling, m
-        self.look_up, self.add = coupling.look_up, coupling.add
+        self.look_up, self.product = coupling.look_up, coupling.product
         self._set_pace(coupling.entries)
 
     def prepare(self, plan: Plan) -> None:

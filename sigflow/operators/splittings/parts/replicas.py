@@ -13,8 +13,7 @@ import numpy as np
 from sigflow._jit import Integers, Matrix, Record, Vector, kernel
 from sigflow._jit.atomics import atomic_load, atomic_store
 from sigflow.nonlinearities.smooth import Smooth
-
-_LINE = 16  # counters this far apart never share a cache line
+from sigflow.operators.shared import LINE
 
 
 class Replicas(Record):
@@ -33,8 +32,8 @@ class Replicas(Record):
         self.products = np.zeros((workers, smooth.columns.columns))
         self.seen = np.zeros((workers, smooth.size))
         self.logs = np.zeros(workers * self.ring, np.int64)
-        self.written = np.zeros(workers * _LINE, np.int64)
-        self.cursors = np.zeros(workers * (workers + _LINE), np.int64)
+        self.written = np.zeros(workers * LINE, np.int64)
+        self.cursors = np.zeros(workers * (workers + LINE), np.int64)
 
     def refresh(self, x: Vector) -> None:
         self.products[:], self.seen[:] = self._smooth.product(x), x
@@ -43,25 +42,25 @@ class Replicas(Record):
     @kernel
     def note(self, start: int, stop: int, change: Vector, worker: int) -> None:
         """Tell every worker that x[start:stop] has been changed."""
-        before = count = self.written[worker * _LINE]
+        before = count = self.written[worker * LINE]
         for j in range(start, stop):
             if change[j - start] != 0:
                 self.logs[worker * self.ring + count % self.ring] = j
                 count += 1
         if count != before:
-            atomic_store(self.written, worker * _LINE, count)
+            atomic_store(self.written, worker * LINE, count)
 
     @kernel
     def read(self, x: Vector, worker: int) -> Vector:
         """This worker's copy, brought up to date."""
         workers = len(self.products)
         for writer in range(workers):
-            place = worker * (workers + _LINE) + writer
-            cursor, count = self.cursors[place], atomic_load(self.written, writer * _LINE)
+            place = worker * (workers + LINE) + writer
+            cursor, count = self.cursors[place], atomic_load(self.written, writer * LINE)
             for line in range(cursor, min(count, cursor + len(x))):
                 self._follow(self.logs[writer * self.ring + line % self.ring], x, worker)
             # A writer that is far ahead may have written over what was just read.
-            if atomic_load(self.written, writer * _LINE) - cursor > len(x):
+            if atomic_load(self.written, writer * LINE) - cursor > len(x):
                 for j in range(len(x)):
                     self._follow(j, x, worker)
             self.cursors[place] = count

@@ -1,9 +1,7 @@
-"""Primal-dual splitting under ARock (Hu, "Async-LP", equations 3.4 and 3.5, and Algorithm 4).
+"""Primal-dual splitting with bounded rows (Hu, "Async-LP", equations 3.4 and 3.5, Algorithm 4).
 
-    s⁺ = prox_{γh*}(s + γ A x),      x⁺ = prox_{τf}(x − τ (P x + Aᵀ(2 s⁺ − s)))
-
-h holds the rows to their bounds, and s is the negative of the usual dual. The state is x/√τ and
-then s/√γ, so that the diagonal steps τ and γ vanish from the kernels. A x is a cached product.
+h holds the rows to their bounds, and f is ½ xᵀP x. The state is x/√τ and then s/√γ, so that the
+diagonal steps τ and γ vanish from the kernels.
 """
 
 from collections.abc import Callable
@@ -13,27 +11,24 @@ import numpy as np
 import scipy.sparse
 
 from sigflow._inputs import InputError
-from sigflow._jit import Matrix, Vector, kernel
+from sigflow._jit import Vector, kernel
 from sigflow.linalg.maps import LinearMap, as_map
 from sigflow.linalg.norms import spectral_norm
 from sigflow.nonlinearities.base import Separable
 from sigflow.nonlinearities.linear import Box, clip
-from sigflow.nonlinearities.stack import stack
 from sigflow.operators.adaptation.impedances import Impedances
-from sigflow.operators.coordinates import Plan
 from sigflow.operators.shared import CachedProduct
 from sigflow.operators.splittings.parts.halpern import Reading, RestartedOperator
+from sigflow.operators.splittings.primal_dual.step import PrimalDual
 from sigflow.problems.async_form import AsyncForm
 
 _NORM_MARGIN = 1.02  # the power method's estimate is from below
 
 
-class PrimalDual(RestartedOperator):
+class BoundedPrimalDual(PrimalDual, RestartedOperator):
     """The steps are Pock and Chambolle's if `plain`; else equilibrated, as long as the norm of A
     allows, and balanced between primal and dual at each restart."""
 
-    columns: int
-    Ax: CachedProduct
     P: CachedProduct  # read by rows; it caches nothing
     curved: bool
     curvature_gain: float
@@ -42,7 +37,6 @@ class PrimalDual(RestartedOperator):
     lower: Vector  # with the next two, the rows' function in the state's scale
     upper: Vector
     cost: Vector
-    reflected: Matrix  # 2 s⁺ − s, a row for each worker
 
     def __init__(self, form: AsyncForm, plain: bool = False) -> None:
         rows, self.columns = form.shape
@@ -63,39 +57,18 @@ class PrimalDual(RestartedOperator):
         self._restart(*np.zeros((2, len(self.state))))
 
     @kernel
-    def next_dual(self, row: int, s: float, activity: float) -> float:
+    def next_dual(self, row: int, s: float, activity: float, worker: int) -> float:
         pushed = s + activity
         return pushed - clip(pushed - self.cost[row], self.lower[row], self.upper[row])
 
     @kernel
-    def primal_changes(self, start: int, stop: int, change: Vector) -> None:
-        """Turn Aᵀ(2 s⁺ − s) into x⁺ − x."""
+    def primal_changes(self, start: int, stop: int, change: Vector, worker: int) -> None:
         for j in range(start, stop):
             x, root, slope = self.state[j], self.roots[j], change[j - start]
             if self.curved:
                 self.P.dots_with(j, j + 1, self.state, change[j - start :])
                 slope += self.curvature_gain * change[j - start]
             change[j - start] = self.prox_at(j, root * (x - slope), root * root) / root - x
-
-    @kernel
-    def displace(self, start: int, stop: int, change: Vector, worker: int) -> None:
-        """change = (T z − z)[start:stop]."""
-        Ax, s, middle = self.Ax, self.state[self.columns :], min(max(start, self.columns), stop)
-        if start < middle and (Ax.dense or Ax.starts[middle] - Ax.starts[start] > len(s)):
-            activity, reflected = Ax.total.read(worker), self.reflected[worker]
-            for i in range(len(s)):
-                reflected[i] = 2 * self.next_dual(i, s[i], activity[i]) - s[i]
-            Ax.dots_with(start, middle, reflected, change)
-        else:
-            for j in range(start, middle):
-                slope = 0.0
-                for entry in range(Ax.starts[j], Ax.starts[j + 1]):
-                    i = int(Ax.indices[entry])
-                    slope += Ax.values[entry] * (2 * self.next_dual(i, s[i], Ax.entry(i)) - s[i])
-                change[j - start] = slope
-        self.primal_changes(start, middle, change)
-        for i in range(middle - self.columns, stop - self.columns):
-            change[self.columns + i - start] = self.next_dual(i, s[i], Ax.entry(i)) - s[i]
 
     @kernel
     def compute(self, start: int, stop: int, change: Vector, worker: int) -> None:
@@ -108,17 +81,10 @@ class PrimalDual(RestartedOperator):
             self.Ax.add(start, min(stop, self.columns), change, worker)
         self.move(start, stop, change)
 
-    def prepare(self, plan: Plan) -> None:
-        super().prepare(plan)
-        self.reflected = np.zeros((plan.workers, len(self.lower)))
-
     def preferred_relaxation(self) -> float:
         if not self.anchored:
             return 0.5
         return 2.0 if self._in_step and not self.curved else 1.0
-
-    def refresh(self) -> None:
-        self.Ax.refresh(self.state[: self.columns])
 
     def start_from(self, x: Vector, y: Vector) -> None:
         self._restart(np.append(x, np.zeros(len(y))), np.append(np.zeros(len(x)), -y))
@@ -147,10 +113,7 @@ class PrimalDual(RestartedOperator):
 
 
 def _functions(form: AsyncForm) -> tuple[Separable, Box]:
-    f, h = (
-        stack([each.function for each in side], [each.size for each in side])
-        for side in (form.inputs, form.outputs)
-    )
+    f, h = form.sides()
     if isinstance(form.B, LinearMap):
         raise InputError("pds needs a stored matrix, not a transform; drs takes either")
     if not isinstance(f, Separable):

@@ -1,20 +1,19 @@
-"""Primal-dual splitting of f(x) + g(x) + h(A x) (Condat, 2013; Vũ, 2013).
-
-s⁺ = prox of σ h* at s + σ A x, then x⁺ = prox of τ g at x − τ (∇f(x) + Aᵀ(2 s⁺ − s)).
-"""
+"""Primal-dual splitting of a `Composite`: any smooth f, and any g and h that have a prox."""
 
 import numpy as np
 import scipy.sparse
 
-from sigflow._jit import Integers, Matrix, Vector, kernel
+from sigflow._jit import Integers, Vector, kernel
 from sigflow.linalg.maps import as_stored
 from sigflow.linalg.norms import spectral_norm
 from sigflow.nonlinearities.base import Nonlinearity
+from sigflow.operators.adaptation.restarts import Anchor, rebalanced
 from sigflow.operators.coordinates import Plan
 from sigflow.operators.shared import CachedProduct
-from sigflow.operators.splittings.parts.composite import Splitting
+from sigflow.operators.splittings.forward_backward import ForwardBackward
 from sigflow.operators.splittings.parts.oracles import BlockProx
 from sigflow.operators.splittings.parts.steps import gradient_steps
+from sigflow.operators.splittings.primal_dual.step import PrimalDual
 from sigflow.problems.base import Assessment
 from sigflow.problems.composite import Composite
 
@@ -23,44 +22,42 @@ _PATIENCE = 1.25  # the balance is revised when the checks so far have grown by 
 _LEEWAY = 1e6  # how far the balance may stray from its first value
 
 
-class PrimalDual(Splitting):
-    """The state is x, then s = −y. `steps` holds τ, then 1/σ, which is the step of h's own prox."""
+class CompositePrimalDual(PrimalDual, ForwardBackward):
+    """`steps` holds τ, and then 1/γ, which is the step of h's own prox."""
 
-    columns: int
-    activity: CachedProduct
     outer: BlockProx
-    pulls: Matrix
 
-    def __init__(self, problem: Composite, *, balances: bool = True) -> None:
+    def __init__(self, problem: Composite, plain: bool = False) -> None:
         super().__init__(problem, sum(problem.A.shape))
-        self.columns, self.activity = problem.A.shape[1], CachedProduct(problem.A)
-        self.outer, self.pulls = BlockProx(problem.outer), np.zeros((1, self.columns))
-        self._balances, self._checks, self._next_balance = balances, 0, 2.0
-        self._anchor, self._in_step = self.state.copy(), True
+        (rows, self.columns), self.Ax = problem.A.shape, CachedProduct(problem.A)
+        self.outer, self.reflected = BlockProx(problem.outer, rows), np.zeros((1, rows))
+        self._checks, self._next_balance = 0, np.inf if plain else 2.0
+        self._anchor, self._in_step = Anchor(*self._point()), True
 
     @kernel
     def compute(self, start: int, stop: int, change: Vector, worker: int) -> None:
-        n, state, steps = self.columns, self.state, self.steps
-        point, image, activity = (
-            self.points[worker],
-            self.images[worker],
-            self.activity.total.read(worker),
-        )
-        for i in range(n, len(state)):
-            point[i] = activity[i - n] + steps[i] * state[i]
-        self.outer.fill(0, len(state) - n, point[n:], steps[n:], image[n:])
-        for i in range(n, len(state)):
-            image[i] = (point[i] - image[i]) / steps[i]  # s⁺, by Moreau's identity
-            point[i] = 2 * image[i] - state[i]
-        if start < n:
-            last, pull = min(stop, n), self.pulls[worker]
-            self.gradient.fill(start, last, state[:n], change, worker)
-            self.activity.dots_with(start, last, point[n:], pull)
-            for j in range(start, last):
-                point[j] = state[j] - steps[j] * (change[j - start] + pull[j - start])
-            self.penalty.fill(start, last, point[:n], steps[:n], image[:n])
-        for i in range(start, stop):
-            change[i - start] = image[i] - state[i]
+        """h may couple its rows, so all of s⁺ comes first, by Moreau's identity."""
+        n, activity = self.columns, self.Ax.total.read(worker)
+        s, steps = self.state[n:], self.steps[n:]
+        point, image = self.points[worker][n:], self.images[worker][n:]
+        for i in range(len(s)):
+            point[i] = activity[i] + steps[i] * s[i]
+        self.outer.fill(0, len(s), point, steps, image)
+        for i in range(len(s)):
+            image[i] = (point[i] - image[i]) / steps[i]
+        self.displace(start, stop, change, worker)
+
+    @kernel
+    def next_dual(self, row: int, s: float, activity: float, worker: int) -> float:
+        return float(self.images[worker, self.columns + row])
+
+    @kernel
+    def primal_changes(self, start: int, stop: int, change: Vector, worker: int) -> None:
+        gradient = self.images[worker][start:stop]
+        self.gradient.fill(start, stop, self.state[: self.columns], gradient, worker)
+        for j in range(len(gradient)):
+            change[j] += gradient[j]
+        self.descend(start, stop, change, worker)
 
     @kernel
     def increment(self, start: int, stop: int, change: Vector, worker: int) -> None:
@@ -68,16 +65,10 @@ class PrimalDual(Splitting):
             self.state[i] += change[i - start]
         if start < self.columns:
             self.gradient.note(start, min(stop, self.columns), change, worker)
-            self.activity.add(start, min(stop, self.columns), change, worker)
-
-    def prepare(self, plan: Plan) -> None:
-        self.activity.prepare(plan)
-        self.pulls = np.zeros((plan.workers, self.columns))
-        self._in_step = plan.synchronous or (len(plan.starts) == 2 and plan.overlap == 1)
-        super().prepare(plan)
+            self.Ax.add(start, min(stop, self.columns), change, worker)
 
     def choose_steps(self, plan: Plan) -> None:
-        """With unit rows and columns scaled to ‖A‖ = 1: σ = ω, and 1/τ = ω + L."""
+        """With unit rows and columns scaled to ‖A‖ = 1: γ = ω, and 1/τ = ω + L."""
         problem, A = self.problem, scipy.sparse.csr_array(self.problem.A)
         self._row_sizes = _equalised((A * A).sum(axis=1), problem.outer)
         column_sizes = _equalised((A * A).T @ (1 / self._row_sizes), problem.penalty)
@@ -93,7 +84,7 @@ class PrimalDual(Splitting):
             )
             if A.nnz:
                 self._balance = float(np.median(self._curvatures / self._column_sizes))
-        self._first_balance = self._balance
+        self._first_balance, self._in_step = self._balance, plan.in_step
         self._set_steps()
 
     def _set_steps(self) -> None:
@@ -104,32 +95,28 @@ class PrimalDual(Splitting):
         """Move ω towards the ratio of the dual's travel to the primal's, ever more rarely."""
         super().adapt(assessment)
         self._checks += 1
-        if not self._balances or self._checks < self._next_balance:
+        if self._checks < self._next_balance:
             return
         self._next_balance = _PATIENCE * self._checks
-        travel = (self.state - self._anchor) ** 2
-        primal = float(travel[: self.columns] @ self._column_sizes)
-        dual = float(travel[self.columns :] @ self._row_sizes)
-        self._anchor = self.state.copy()
-        if 0 < primal < np.inf and 0 < dual < np.inf:
-            wanted = np.sqrt(self._balance * np.sqrt(dual / primal)) / self._first_balance
-            self._balance = self._first_balance * float(np.clip(wanted, 1 / _LEEWAY, _LEEWAY))
-            self._set_steps()
+        (of_x, of_y), self._anchor = self._anchor.moves(*self._point()), Anchor(*self._point())
+        primal, dual = np.sqrt([of_x**2 @ self._column_sizes, of_y**2 @ self._row_sizes])
+        self._balance = rebalanced(self._balance, primal, dual, self._first_balance, _LEEWAY)
+        self._set_steps()
 
-    def refresh(self) -> None:
-        super().refresh()
-        self.activity.refresh(self.state[: self.columns])
+    def _point(self) -> list[Vector]:
+        return np.split(self.state.copy(), [self.columns])
 
     def solution(self) -> tuple[Vector, Vector]:
-        return self.state[: self.columns].copy(), -self.state[self.columns :]
+        x, s = self._point()
+        return x, -s
 
     def start_from(self, x: Vector, y: Vector) -> None:
         super().start_from(np.append(x, -y[: len(self.state) - self.columns]), y)
-        self._anchor = self.state.copy()
+        self._anchor = Anchor(*self._point())
 
     def boundaries(self) -> Integers:
         duals = np.arange(self.columns + 1, len(self.state) + 1)
-        return np.append(self.penalty.boundaries(self.columns), duals)
+        return np.append(self.penalty.boundaries(), duals)
 
     def preferred_block_size(self, workers: int) -> int:
         """Every block computes all of s⁺, so blocks are few."""

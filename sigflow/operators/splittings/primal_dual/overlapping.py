@@ -12,11 +12,11 @@ import numpy as np
 from sigflow._jit import Integers, Vector, kernel
 from sigflow.operators.shared import SharedVector
 from sigflow.operators.splittings.parts.halpern import Reading
-from sigflow.operators.splittings.primal_dual.bounded import PrimalDual
+from sigflow.operators.splittings.primal_dual.bounded import BoundedPrimalDual
 from sigflow.problems.async_form import AsyncForm
 
 
-class OverlappingPrimalDual(PrimalDual):
+class OverlappingPrimalDual(BoundedPrimalDual):
     """Blocks share the duals, so their moves gather in `drift` until the workers rest.
 
     A change holds the block's columns, and then a move for every row if A is dense, or for each
@@ -40,7 +40,7 @@ class OverlappingPrimalDual(PrimalDual):
     @kernel
     def _dual_step(self, row: int, s: float, activity: float, pull: float) -> tuple[float, float]:
         """2 s⁺ − s, and the move of s times √ρ."""
-        move = self.next_dual(row, s, activity) - s
+        move = self.next_dual(row, s, activity, 0) - s
         back = (self.anchor[self.columns + row] - s) / self.reach
         return s + 2 * move, self.root_shares[row] * (move + pull * (back - move))
 
@@ -64,7 +64,7 @@ class OverlappingPrimalDual(PrimalDual):
                     slope += Ax.values[entry] * far
                     moves[entry - Ax.starts[start]] = move
                 change[j - start] = slope
-        self.primal_changes(start, stop, change)
+        self.primal_changes(start, stop, change, worker)
         self.pull(start, stop, change)
 
     @kernel
