@@ -7,6 +7,7 @@ import numpy as np
 import scipy.linalg
 
 from sigflow.linalg.ldl import SparseLDL, TooMuchFill
+from sigflow.linalg.maps import SparseMatrix
 from sigflow.linalg.norms import ritz_values
 from sigflow.linalg.projectors import FACTOR_LIMIT
 
@@ -21,9 +22,8 @@ def is_positive_definite(matrix: Any, shift: float = 0.0) -> bool:
     if isinstance(matrix, np.ndarray):
         return bool(scipy.linalg.lapack.dpotrf(matrix + shift * np.eye(len(matrix)))[1] == 0)
     try:
-        factor = SparseLDL(matrix, np.ones(len(diagonal)), limit=FACTOR_LIMIT, factored=False)
+        factor = SparseLDL(SparseMatrix(matrix), np.ones(len(diagonal)), limit=FACTOR_LIMIT)
     except TooMuchFill:
         estimates = itertools.islice(ritz_values(matrix.dot, len(diagonal)), _LANCZOS_STEPS)
         return all(eigenvalues[0] + shift > 0 for eigenvalues in estimates)
-    factor.factor(diagonal)
-    return factor.panels.dropped == 0
+    return factor.factor(diagonal)

@@ -1,5 +1,6 @@
 """Linear maps that kernels can apply: dense, sparse or matrix-free."""
 
+import functools
 from abc import abstractmethod
 from typing import Any
 
@@ -48,6 +49,27 @@ class StoredMatrix(LinearMap):
 
     array: AnyMatrix
 
+    @property
+    @abstractmethod
+    def size(self) -> int:
+        """How many entries are stored."""
+
+    @abstractmethod
+    def count_nonzero(self) -> int: ...
+
+    @abstractmethod
+    def diagonal(self) -> Vector: ...
+
+    @abstractmethod
+    def dense(self) -> Matrix: ...
+
+    def sparse(self) -> "SparseMatrix":
+        return (
+            self
+            if isinstance(self, SparseMatrix)
+            else SparseMatrix(scipy.sparse.csr_array(self.array))
+        )
+
     def transposed(self) -> "StoredMatrix":
         """A copy of the transpose."""
         return as_stored(self.array.T)
@@ -93,6 +115,19 @@ class DenseMatrix(StoredMatrix):
     def __init__(self, array: Matrix) -> None:
         self.array = self.entries = np.ascontiguousarray(array, dtype=np.float64)
         self.rows, self.columns = array.shape
+
+    @property
+    def size(self) -> int:
+        return self.entries.size
+
+    def count_nonzero(self) -> int:
+        return int(np.count_nonzero(self.entries != 0))
+
+    def diagonal(self) -> Vector:
+        return self.entries.diagonal().copy()
+
+    def dense(self) -> Matrix:
+        return self.entries
 
     @kernel
     def multiply(self, x: Vector, out: Vector) -> None:
@@ -176,6 +211,55 @@ class SparseMatrix(StoredMatrix):
         self.rows, self.columns = array.shape
         self.starts, self.indices = as_indices(array.indptr), as_indices(array.indices)
         self.values = np.ascontiguousarray(array.data, dtype=np.float64)
+
+    @staticmethod
+    def from_rows(
+        starts: Indices, indices: Indices, values: Vector, columns: int
+    ) -> "SparseMatrix":
+        """A matrix that shares these arrays. SciPy's is made only if it is asked for."""
+        matrix = SparseMatrix.__new__(SparseMatrix)
+        matrix.starts, matrix.indices, matrix.values = starts, indices, values
+        matrix.rows, matrix.columns = len(starts) - 1, columns
+        return matrix
+
+    @functools.cached_property
+    def array(self) -> Any:  # type: ignore[override]
+        parts = self.values, self.indices.view(np.int32), self.starts.view(np.int32)
+        return scipy.sparse.csr_array(parts, self.shape)
+
+    @property
+    def size(self) -> int:
+        return len(self.values)
+
+    def count_nonzero(self) -> int:
+        return int(np.count_nonzero(self.values != 0))
+
+    def lengths(self) -> Indices:
+        """How many entries each row has."""
+        return self.starts[1:] - self.starts[:-1]
+
+    def has_pattern_of(self, other: "SparseMatrix") -> bool:
+        return (
+            self.shape == other.shape
+            and np.array_equal(self.starts, other.starts)
+            and np.array_equal(self.indices, other.indices)
+        )
+
+    def diagonal(self) -> Vector:
+        diagonal = np.zeros(self.rows)
+        self._add_diagonal(diagonal)
+        return diagonal
+
+    @kernel
+    def _add_diagonal(self, out: Vector) -> None:
+        for i in range(self.rows):
+            for entry in range(self.starts[i], self.starts[i + 1]):
+                if self.indices[entry] == i:
+                    out[i] += self.values[entry]
+
+    def dense(self) -> Matrix:
+        entries: Matrix = self.array.toarray()
+        return entries
 
     @kernel
     def multiply(self, x: Vector, out: Vector) -> None:

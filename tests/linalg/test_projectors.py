@@ -4,6 +4,7 @@ import scipy.sparse
 
 from sigflow.linalg.definite import is_positive_definite
 from sigflow.linalg.ldl import SparseLDL, TooMuchFill
+from sigflow.linalg.maps import SparseMatrix
 from sigflow.linalg.projectors import projector
 
 SHAPES = [(0, 4), (4, 0), (1, 1), (30, 70), (90, 20), (300, 450), (700, 150)]
@@ -48,7 +49,8 @@ def grid_laplacian(side):
 
 def test_the_ordering_keeps_a_grid_far_below_its_band():
     matrix = grid_laplacian(100)
-    factor = SparseLDL(matrix, np.ones(10_000))
+    factor = SparseLDL(SparseMatrix(matrix), np.ones(10_000))
+    assert factor.factor(matrix.diagonal())
     assert len(factor.panels.values) < 300_000  # the band holds a million
     x = matrix @ np.arange(10_000.0)
     factor.solve(x)
@@ -57,7 +59,7 @@ def test_the_ordering_keeps_a_grid_far_below_its_band():
 
 def test_too_much_fill_is_refused():
     with pytest.raises(TooMuchFill):
-        SparseLDL(grid_laplacian(100), np.ones(10_000), limit=100_000)
+        SparseLDL(SparseMatrix(grid_laplacian(100)), np.ones(10_000), limit=100_000)
 
 
 @pytest.mark.parametrize("limit", [1e8, 10])

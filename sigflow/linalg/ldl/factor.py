@@ -7,26 +7,29 @@ stored. With a linear program's short columns as leaves, the core is its normal 
 
 import copy
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
-import scipy.sparse
 
 from sigflow._jit import Flags, Indices, Integers, Record, Vector, kernel
 from sigflow.linalg.ldl.analysis import analyse
 from sigflow.linalg.ldl.panels import Panels
-from sigflow.linalg.maps import as_indices
+from sigflow.linalg.maps import SparseMatrix, as_indices
 
 
 class SparseLDL(Record):
-    """The factor of a whole symmetric matrix, in which pivot i has the sign `signs[i]`.
+    """The factor of a symmetric matrix, in which pivot i has the sign `signs[i]`.
 
-    A pivot that rounding has spoilt is dropped, and its unknown comes out as zero.
-    `TooMuchFill` is raised, early, if the factor would hold more than `limit` entries.
+    Only the entries below `matrix`'s diagonal are read. A pivot that rounding has spoilt is
+    dropped, and its unknown comes out as zero. `TooMuchFill` is raised, early, if the factor
+    would hold more than `limit` entries.
 
-    >>> matrix = scipy.sparse.csr_array([[2.0, 1.0], [1.0, -1.0]])
-    >>> x = np.array([4.0, -1.0])
-    >>> SparseLDL(matrix, np.array([1.0, -1.0])).solve(x)
+    >>> import scipy.sparse
+    >>> below = SparseMatrix(scipy.sparse.csr_array([[0.0, 0.0], [1.0, 0.0]]))
+    >>> ldl, x = SparseLDL(below, np.array([1.0, -1.0])), np.array([4.0, -1.0])
+    >>> ldl.factor(np.array([2.0, -1.0]))
+    True
+    >>> ldl.solve(x)
     >>> x.round(12)
     array([1., 2.])
     """
@@ -43,62 +46,58 @@ class SparseLDL(Record):
     lower_starts: Indices  # each place's later neighbours in the core
     lower_places: Indices
     lower_values: Vector
+    leaf_sources: Indices  # where each value stands among the matrix's
+    lower_sources: Indices
     leaf_reciprocals: Vector
     work: Vector
     # Called by address, lest they be compiled again inside each caller.
+    factor_panels: Callable[[], None]
     forward: Callable[[Vector], None]
     backward: Callable[[Vector], None]
 
     def __init__(
         self,
-        matrix: Any,
+        matrix: SparseMatrix,
         signs: Vector,
         leaves: Flags | None = None,
         limit: float = np.inf,
-        *,
-        factored: bool = True,
     ) -> None:
-        matrix = matrix if matrix.format == "csr" else scipy.sparse.csr_array(matrix)
         is_leaf = np.zeros(len(signs), bool) if leaves is None else leaves
-        starts, indices = as_indices(matrix.indptr), as_indices(matrix.indices)
-        core = np.flatnonzero(~is_leaf)
+        starts, indices, sources = _mirrored(matrix)
+        lengths, core = starts[1:] - starts[:-1], (~is_leaf).nonzero()[0]
         shape = analyse(starts, indices, is_leaf, limit)
-        self.core, self.leaves = as_indices(core[shape.order]), as_indices(np.flatnonzero(is_leaf))
-        self.panels = Panels(shape, np.asarray(signs, float)[self.core])
-        self.leaf_reciprocals, self.work = np.empty(len(self.leaves)), np.empty(len(core))
-        self.forward, self.backward = self.panels.forward, self.panels.backward
-        self._split(starts, indices)
-        self.set_values(matrix.data)
-        if factored:
-            self.factor(matrix.diagonal())
+        core, short = core[shape.order], is_leaf.nonzero()[0]
+        self.core, self.leaves = as_indices(core), as_indices(short)
+        self.panels = panels = Panels(shape, signs[core])
+        self.leaf_reciprocals, self.work = np.empty(len(short)), np.empty(len(core))
+        self.factor_panels, self.forward, self.backward = (
+            panels.factor,
+            panels.forward,
+            panels.backward,
+        )
 
-    def _split(self, starts: Indices, indices: Indices) -> None:
-        """Sort the off-diagonal entries into the leaves' lists and the core's lower triangle."""
-        lengths = np.diff(starts)
-        self.leaf_starts = as_indices(np.append(0, np.cumsum(lengths[self.leaves])))
-        self.link_starts, self.lower_starts = np.zeros((2, len(self.core) + 1), np.uint32)
-        links = int(self.leaf_starts[-1])
-        self.leaf_places, self.link_leaves, self.link_entries = np.zeros((3, links), np.uint32)
-        self.lower_places = np.zeros((len(indices) - links) // 2, np.uint32)
-        self._leaf_sources = np.zeros(links, np.uint32)
-        self._lower_sources = np.zeros(len(self.lower_places), np.uint32)
-        slot = np.empty(len(lengths), np.int64)
-        slot[self.core], slot[self.leaves] = np.arange(len(self.core)), ~np.arange(len(self.leaves))
-        ends = self.leaf_starts[:-1].copy()
-        self._deal(starts, indices, slot, ends, self._leaf_sources, self._lower_sources)
-        if (ends != self.leaf_starts[1:]).any():
-            raise ValueError("a leaf may have neither a diagonal entry nor another leaf beside it")
+        self.leaf_starts = np.zeros(len(short) + 1, np.uint32)
+        lengths[short].cumsum(out=self.leaf_starts[1:])
+        links, ends = int(self.leaf_starts[-1]), self.leaf_starts[:-1].copy()
+        self.link_starts, self.lower_starts = np.zeros((2, len(core) + 1), np.uint32)
+        self.leaf_places, self.leaf_sources, self.link_leaves, self.link_entries = np.empty(
+            (4, links), np.uint32
+        )
+        lowers = len(indices) // 2 - links
+        self.lower_places, self.lower_sources = np.empty((2, lowers), np.uint32)
+        self.leaf_values, self.lower_values = np.empty(links), np.empty(lowers)
+        self._deal(starts, indices, sources, np.empty(len(signs), np.int64), ends)
+        self.set_values(matrix.values)
 
     @kernel
     def _deal(
-        self,
-        starts: Indices,
-        indices: Indices,
-        slot: Integers,
-        ends: Indices,
-        leaf_sources: Indices,
-        lower_sources: Indices,
+        self, starts: Indices, indices: Indices, sources: Indices, slot: Integers, ends: Indices
     ) -> None:
+        """Sort the entries into the leaves' lists and the core's lower triangle."""
+        for place in range(len(self.core)):
+            slot[self.core[place]] = place
+        for leaf in range(len(self.leaves)):
+            slot[self.leaves[leaf]] = ~leaf
         links = lowers = 0
         for place in range(len(self.core)):
             node = self.core[place]
@@ -107,24 +106,22 @@ class SparseLDL(Record):
                 if other < 0:
                     end = ends[~other]
                     ends[~other] += 1
-                    self.leaf_places[end], leaf_sources[end] = place, entry
+                    self.leaf_places[end], self.leaf_sources[end] = place, sources[entry]
                     self.link_leaves[links], self.link_entries[links] = ~other, end
                     links += 1
                 elif other > place:
-                    self.lower_places[lowers], lower_sources[lowers] = other, entry
+                    self.lower_places[lowers], self.lower_sources[lowers] = other, sources[entry]
                     lowers += 1
             self.link_starts[place + 1], self.lower_starts[place + 1] = links, lowers
 
-    @property
-    def factor_cost(self) -> float:
-        """Operations in `factor`, those in BLAS counted at a tenth for their speed."""
-        lengths = np.diff(self.leaf_starts).astype(float)
-        return float(lengths @ lengths) + 0.1 * self.panels.flops + 30.0 * len(self.panels.values)
-
-    @property
-    def solve_cost(self) -> float:
-        sparse = len(self.leaf_places) + len(self.panels.rows) + 3 * len(self.leaves)
-        return 4.0 * (sparse + 10 * len(self.core)) + 1.5 * len(self.panels.values)
+    def costs(self) -> tuple[float, float]:
+        """Operations in `factor` and in `solve`. Those in BLAS count a tenth, for their speed."""
+        lengths, panels = (self.leaf_starts[1:] - self.leaf_starts[:-1]).astype(float), self.panels
+        sparse = len(self.leaf_places) + len(panels.rows) + 3 * len(self.leaves)
+        return (
+            float(lengths @ lengths) + 0.1 * panels.flops + 30.0 * len(panels.values),
+            4.0 * (sparse + 10 * len(self.core)) + 1.5 * len(panels.values),
+        )
 
     def twin(self) -> Self:
         """The same factor with scratch space of its own, for solving on another thread."""
@@ -134,21 +131,21 @@ class SparseLDL(Record):
         twin.forward, twin.backward = twin.panels.forward, twin.panels.backward
         return twin
 
-    def set_values(self, data: Vector) -> None:
-        """Take the off-diagonal entries from the `data` of a CSR matrix of the same pattern."""
-        self.leaf_values = data[self._leaf_sources]
-        self.lower_values = data[self._lower_sources[: self.lower_starts[-1]]]
-
-    def factor(self, diagonal: Vector) -> None:
-        """Factor again, with this diagonal."""
-        self.panels.values.fill(0.0)
-        self._assemble(diagonal)
-        self.panels.factor()
+    @kernel
+    def set_values(self, values: Vector) -> None:
+        """Take the `values` of a matrix of the same pattern."""
+        for entry in range(len(self.leaf_values)):
+            self.leaf_values[entry] = values[self.leaf_sources[entry]]
+        for entry in range(len(self.lower_values)):
+            self.lower_values[entry] = values[self.lower_sources[entry]]
 
     @kernel
-    def _assemble(self, diagonal: Vector) -> None:
+    def factor(self, diagonal: Vector) -> bool:
+        """Factor with this diagonal. False if a pivot was dropped."""
         panels, places, values = self.panels, self.leaf_places, self.leaf_values
         position = panels.position
+        for entry in range(len(panels.values)):
+            panels.values[entry] = 0.0
         for leaf in range(len(self.leaves)):
             self.leaf_reciprocals[leaf] = 1 / diagonal[self.leaves[leaf]]
         for j in range(len(self.core)):
@@ -164,6 +161,8 @@ class SparseLDL(Record):
                     column[position[places[entry]]] -= factor * values[entry]
             column[position[j]] += diagonal[self.core[j]]
             panels.pivots[j] = column[position[j]]
+        self.factor_panels()
+        return panels.dropped == 0
 
     @kernel
     def solve(self, rhs: Vector) -> None:
@@ -185,3 +184,31 @@ class SparseLDL(Record):
             for entry in range(starts[leaf], starts[leaf + 1]):
                 total -= values[entry] * work[places[entry]]
             rhs[leaves[leaf]] = total * reciprocals[leaf]
+
+
+def _mirrored(matrix: SparseMatrix) -> tuple[Indices, Indices, Indices]:
+    """The rows of the whole pattern, with no diagonal, and each entry's place in the matrix."""
+    starts = np.zeros(matrix.rows + 2, np.uint32)
+    indices, sources = np.empty((2, 2 * matrix.size), np.uint32)
+    _mirror(matrix, starts, indices, sources)
+    return starts[:-1], indices[: starts[-1]], sources
+
+
+@kernel
+def _mirror(matrix: SparseMatrix, starts: Indices, indices: Indices, sources: Indices) -> None:
+    counts, ends = starts[2:], starts[1:]
+    for i in range(matrix.rows):
+        for entry in range(matrix.starts[i], matrix.starts[i + 1]):
+            if matrix.indices[entry] < i:
+                counts[i] += 1
+                counts[matrix.indices[entry]] += 1
+    for i in range(matrix.rows):
+        counts[i] += ends[i]
+    for i in range(matrix.rows):
+        for entry in range(matrix.starts[i], matrix.starts[i + 1]):
+            j = matrix.indices[entry]
+            if j < i:
+                indices[ends[i]], sources[ends[i]] = j, entry
+                indices[ends[j]], sources[ends[j]] = i, entry
+                ends[i] += 1
+                ends[j] += 1

@@ -26,20 +26,19 @@ class Projector(Record):
     factor_cost: float
     solve_cost: float
     factorizations: int
-    repaired: bool  # whether rounding spoilt a pivot of the last factor
 
     def set_weights(self, weights: Vector) -> None:
         """Take a copy of new weights, and factor again."""
         self.weights = weights.copy()
-        self.factorizations += self.direct
-        self._factor()
+        self.factor(self.weights)
 
     @abstractmethod
     def twin(self) -> Self:
         """A projector for another thread. It shares the factor, until weights are set again."""
 
     @abstractmethod
-    def _factor(self) -> None: ...
+    def factor(self, weights: Vector) -> bool:
+        """Get ready to `solve`. False if rounding spoilt a pivot. A kernel, if `direct`."""
 
     @abstractmethod
     def solve(self, rhs: Vector) -> None:

@@ -8,7 +8,7 @@ import scipy.sparse
 
 from sigflow._jit import Vector
 from sigflow.linalg.ldl import TooMuchFill
-from sigflow.linalg.maps import LinearMap, StoredMatrix, as_map
+from sigflow.linalg.maps import StoredMatrix, as_map, as_stored
 from sigflow.linalg.projectors.base import Projector
 from sigflow.linalg.projectors.dense import DenseProjector
 from sigflow.linalg.projectors.iterative import IterativeProjector
@@ -34,46 +34,24 @@ def projector(
     return block
 
 
-def unfactored(B: Any, P: Any, limit: float) -> Projector:
-    """A projector that knows its costs, but needs `set_weights` before it can solve."""
-    B = B.array if isinstance(B, StoredMatrix) else B
+def unfactored(B: Any, P: Any, limit: float, like: Projector | None = None) -> Projector:
+    """A projector that knows its costs, but needs `set_weights` before it can solve.
+
+    If `like` was made for matrices of the same pattern, its ordering and storage are taken over.
+    """
+    B, P = as_map(B), None if P is None else as_stored(P)
     rows, columns = B.shape
-    coupling, curvature = _split_diagonal(P, columns)
-    if not isinstance(B, LinearMap):
-        kept = min(rows, columns) if coupling is None else columns
-        dense_entries = rows * columns + (0 if coupling is None else columns**2)
-        if dense_entries > _TINY and _nonzeros(B) + _nonzeros(coupling) < _DENSE * dense_entries:
+    curvature = np.zeros(columns) if P is None else P.diagonal()
+    links = 0 if P is None else P.count_nonzero() - np.count_nonzero(curvature)
+    P = P if links else None
+    if isinstance(B, StoredMatrix):
+        entries = rows * columns + (columns**2 if links else 0)
+        if entries > _TINY and B.count_nonzero() + links < _DENSE * entries:
             with contextlib.suppress(TooMuchFill):
-                return SparseProjector(_sparse(B), _sparse(coupling), curvature, limit)
-        elif kept**2 <= limit:
-            return DenseProjector(_dense(B), _dense(coupling), curvature)
-    coupling = None if coupling is None else as_map(coupling)
-    return IterativeProjector(as_map(B), coupling, curvature)
-
-
-def _split_diagonal(P: Any, size: int) -> tuple[Any, Vector]:
-    """P without its diagonal, or None if nothing is left; and the diagonal."""
-    if P is None:
-        return None, np.zeros(size)
-    P = P.array if isinstance(P, StoredMatrix) else P
-    diagonal = np.array(P.diagonal())
-    if _nonzeros(P) == np.count_nonzero(diagonal):
-        return None, diagonal
-    if isinstance(P, np.ndarray):
-        return P - np.diag(diagonal), diagonal
-    return _sparse(P - scipy.sparse.diags_array(diagonal)), diagonal
-
-
-def _nonzeros(matrix: Any) -> int:
-    if matrix is None:
-        return 0
-    return int(np.count_nonzero(matrix if isinstance(matrix, np.ndarray) else matrix.data))
-
-
-def _sparse(matrix: Any) -> Any:
-    is_ready = matrix is None or isinstance(matrix, scipy.sparse.csr_array)
-    return matrix if is_ready else scipy.sparse.csr_array(matrix)
-
-
-def _dense(matrix: Any) -> Any:
-    return matrix if matrix is None or isinstance(matrix, np.ndarray) else matrix.toarray()
+                return SparseProjector(B.sparse(), P and P.sparse(), curvature, limit, like)
+        elif P is None and min(rows, columns) ** 2 <= limit:
+            return DenseProjector(B.dense(), None, curvature)
+        elif P is not None and columns**2 <= limit:
+            return DenseProjector(B.dense(), P.dense(), np.zeros(columns))
+    coupling = None if P is None else as_map(P.array - scipy.sparse.diags_array(curvature))
+    return IterativeProjector(B, coupling, curvature)

@@ -1,19 +1,21 @@
 """The projection for a dense matrix, by a Cholesky factor of the smaller Gram matrix."""
 
 import copy
+from collections.abc import Callable
 from typing import Self
 
 import numpy as np
-from scipy.linalg import blas, lapack
 
-from sigflow._jit import Matrix, Vector, kernel
+from sigflow._jit import Indices, Matrix, Vector, kernel
 from sigflow._jit.foreign import fortran
 from sigflow.linalg.maps import DenseMatrix
 from sigflow.linalg.projectors.base import Projector
 
-_dtrsv = fortran("blas", "dtrsv")
+_dtrsv, _dsyrk = fortran("blas", "dtrsv"), fortran("blas", "dsyrk")
+_dpotrf = fortran("lapack", "dpotrf")
 _LOWER, _PLAIN, _TRANSPOSED = ord("L"), ord("N"), ord("T")
 _BLOCK = 512  # lines scaled at a time, which bounds the memory taken
+_SWELLINGS = (1e-15, 1e-13, 1e-11, 1e-8, 1e-4)
 
 
 class DenseProjector(Projector):
@@ -21,57 +23,91 @@ class DenseProjector(Projector):
 
     name = "dense"
 
-    B: DenseMatrix
+    entries: Matrix  # of B
+    coupling: Vector  # P, but for `curvature` on its diagonal; or empty
+    curvature: Vector
     wide: bool
+    forward: Callable[[Vector, Vector], None]  # from the eliminated side to the kept one
+    backward: Callable[[Vector, Vector], None]
     gains: Vector  # the reciprocal of K's diagonal on the side that is eliminated
+    gram: Matrix
     cholesky: Matrix  # the transpose of the lower factor
+    scaled: Vector
     work: Vector
+    info: Indices
 
     def __init__(self, B: Matrix, coupling: Matrix | None, curvature: Vector) -> None:
-        rows, self.columns = B.shape
-        self.B, self._coupling, self._curvature = DenseMatrix(B), coupling, curvature
-        self.wide = coupling is None and rows <= self.columns
-        kept = rows if self.wide else self.columns
-        self.work, self.cholesky = np.empty(rows + self.columns), np.empty((kept, kept))
+        (rows, self.columns), matrix = B.shape, DenseMatrix(B)
+        self.entries, self.curvature = matrix.entries, curvature
+        self.coupling = np.zeros(0) if coupling is None else coupling.ravel()
+        self.wide = wide = coupling is None and rows <= self.columns
+        products = matrix.multiply, matrix.multiply_transposed
+        self.forward, self.backward = products if wide else products[::-1]
+        kept, gone = B.shape if wide else B.shape[::-1]
+        self.gram, self.cholesky = np.empty((kept, kept)), np.zeros((kept, kept))
+        self.gains, self.work = np.empty(gone), np.empty(kept + gone)
+        self.scaled, self.info = np.empty(kept * min(gone, _BLOCK)), np.empty(1, np.uint32)
         self.factor_cost = 0.06 * kept * (B.size + kept**2 / 3) + 3.0 * B.size
         self.solve_cost = 1.5 * B.size + kept**2 + 10.0 * len(self.work)
-        self.weights = self.gains = np.zeros(0)
+        self.weights = np.zeros(0)
 
     def twin(self) -> Self:
         twin = copy.copy(self)
         twin.work = np.empty_like(self.work)
         return twin
 
-    def _factor(self) -> None:
-        of_x = self.weights[: self.columns] + self._curvature
-        of_z = self.weights[self.columns :]
-        self.gains, diagonal = (1 / of_x, 1 / of_z) if self.wide else (of_z, of_x)
-        if len(diagonal):
-            gram = self._gram()
-            gram.flat[:: len(diagonal) + 1] += diagonal
-            self._factor_gram(gram)
-
-    def _gram(self) -> Matrix:
-        lines = self.B.entries.T if self.wide else self.B.entries
-        gram = np.zeros(self.cholesky.shape, order="F")
-        if self._coupling is not None:
-            gram += self._coupling.T
-        roots = np.sqrt(self.gains)[:, np.newaxis]
-        for start in range(0, len(lines), _BLOCK):
-            block = lines[start : start + _BLOCK] * roots[start : start + _BLOCK]
-            stored, trans = (block, 1) if block.flags.f_contiguous else (block.T, 0)
-            gram = blas.dsyrk(1.0, stored, 1.0, gram, trans=trans, lower=1, overwrite_c=1)
-        return gram
-
-    def _factor_gram(self, gram: Matrix) -> None:
+    @kernel
+    def factor(self, weights: Vector) -> bool:
         """If rounding makes a pivot negative, swell the diagonal a little and try again."""
-        factor = self.cholesky.T
-        for swelling in (1e-15, 1e-13, 1e-11, 1e-8, 1e-4):
-            factor[...], self.repaired = gram, swelling > 1e-15
-            self.cholesky.flat[:: len(gram) + 1] *= 1 + swelling
-            if lapack.dpotrf(factor, lower=1, clean=0, overwrite_a=1)[1] == 0:
-                return
-        factor[...] = np.nan  # only overflow gets here, and it must show
+        self.factorizations += 1
+        gram, factor, size = self.gram, self.cholesky, len(self.gram)
+        self._form_gram(weights[: self.columns], weights[self.columns :])
+        for attempt in range(len(_SWELLINGS) if size else 0):
+            for i in range(size):
+                source, target = gram[i, i:], factor[i, i:]
+                for j in range(len(source)):
+                    target[j] = source[j]
+                target[0] *= 1 + _SWELLINGS[attempt]
+            _dpotrf(_LOWER, size, factor, size, self.info)
+            if self.info[0] == 0:
+                return attempt == 0
+        for i in range(size):
+            factor[i, i] = np.nan  # only overflow gets here, and it must show
+        return size == 0
+
+    @kernel
+    def _form_gram(self, of_x: Vector, of_z: Vector) -> None:
+        gram, size, gains, roots = self.gram, len(self.gram), self.gains, self.work
+        for j in range(len(gains)):
+            gains[j] = 1 / (of_x[j] + self.curvature[j]) if self.wide else of_z[j]
+            roots[j] = gains[j] ** 0.5
+        for i in range(size):
+            line, given = gram[i], self.coupling[i * size :]
+            for j in range(size):
+                line[j] = given[j] if len(given) else 0.0
+            line[i] += 1 / of_z[i] if self.wide else of_x[i] + self.curvature[i]
+        for start in range(0, len(gains) if size else 0, _BLOCK):
+            count = _BLOCK if start + _BLOCK < len(gains) else len(gains) - start
+            if self.wide:
+                for i in range(size):
+                    line, out, each = (
+                        self.entries[i, start:],
+                        self.scaled[i * count :],
+                        roots[start:],
+                    )
+                    for j in range(count):
+                        out[j] = line[j] * each[j]
+            else:
+                for i in range(count):
+                    line, out, root = (
+                        self.entries[start + i],
+                        self.scaled[i * size :],
+                        roots[start + i],
+                    )
+                    for j in range(size):
+                        out[j] = line[j] * root
+            form, stride = (_TRANSPOSED, count) if self.wide else (_PLAIN, size)
+            _dsyrk(_LOWER, form, size, count, 1.0, self.scaled, stride, 1.0, gram, size)
 
     @kernel
     def solve(self, rhs: Vector) -> None:
@@ -81,20 +117,13 @@ class DenseProjector(Projector):
         outer, inner, gains = self.work[: len(gone)], self.work[len(gone) :], self.gains
         for j in range(len(gone)):
             outer[j] = gains[j] * gone[j]
-        self._product(self.wide, outer, inner)
+        self.forward(outer, inner)
         for i in range(len(kept)):
             kept[i] = inner[i] - sign * kept[i]
         size = len(kept)
         if size > 0:
             _dtrsv(_LOWER, _PLAIN, _PLAIN, size, self.cholesky, size, kept, 1)
             _dtrsv(_LOWER, _TRANSPOSED, _PLAIN, size, self.cholesky, size, kept, 1)
-        self._product(not self.wide, kept, outer)
+        self.backward(kept, outer)
         for j in range(len(gone)):
             gone[j] = sign * gains[j] * (gone[j] - outer[j])
-
-    @kernel
-    def _product(self, plain: bool, vector: Vector, out: Vector) -> None:
-        if plain:
-            self.B.multiply(vector, out)
-        else:
-            self.B.multiply_transposed(vector, out)

@@ -53,7 +53,7 @@ class IterativeProjector(Projector):
         if coupling is not None:
             self.couple = coupling.multiply
         self._make_room()
-        entries = B.array.size if isinstance(B, StoredMatrix) else 10 * sum(B.shape)
+        entries = B.size if isinstance(B, StoredMatrix) else 10 * sum(B.shape)
         self.factor_cost, self.solve_cost = 6.0 * entries, 20.0 * entries
         self.weights = self.gains = self.diagonal = self.preconditioner = np.zeros(0)
 
@@ -68,12 +68,12 @@ class IterativeProjector(Projector):
         twin._make_room()
         return twin
 
-    def _factor(self) -> None:
-        of_x = self.weights[: self.columns] + self._curvature
-        of_z = self.weights[self.columns :]
+    def factor(self, weights: Vector) -> bool:
+        of_x, of_z = weights[: self.columns] + self._curvature, weights[self.columns :]
         self.gains, self.diagonal = (1 / of_x, 1 / of_z) if self.wide else (of_z, of_x)
         self.preconditioner = 1 / (self.diagonal + self._gram_diagonal())
         self._apply(self.answer, self.spread, self.image)
+        return True
 
     def _gram_diagonal(self) -> Vector:
         kept, roots = np.ones(len(self.diagonal)), np.sqrt(self.gains)

@@ -1,13 +1,14 @@
 """The projection for a sparse matrix, by a sparse factor."""
 
 import copy
-from typing import Any, Self
+from collections.abc import Callable
+from typing import Self
 
 import numpy as np
-import scipy.sparse
 
 from sigflow._jit import Flags, Vector, kernel
 from sigflow.linalg.ldl import SparseLDL
+from sigflow.linalg.maps import SparseMatrix
 from sigflow.linalg.projectors.base import Projector
 
 
@@ -16,60 +17,76 @@ class SparseProjector(Projector):
 
     name = "sparse"
 
-    factor: SparseLDL
+    curvature: Vector
+    diagonal: Vector
+    decompose: Callable[[Vector], bool]
+    substitute: Callable[[Vector], None]
 
-    def __init__(self, B: Any, coupling: Any, curvature: Vector, limit: float) -> None:
-        """P is `coupling`, which is None or has no diagonal, plus the diagonal `curvature`."""
-        rows, self.columns = B.shape
-        self._curvature = curvature
-        K = _off_diagonal(B, coupling)
-        signs = np.repeat([1.0, -1.0], [self.columns, rows])
-        leaves = _leaves(np.diff(K.indptr), self.columns, coupling)
-        self.factor = SparseLDL(K, signs, leaves, limit, factored=False)
-        self.factor_cost, self.solve_cost = self.factor.factor_cost, self.factor.solve_cost
-        self.weights = np.zeros(0)
+    def __init__(
+        self,
+        B: SparseMatrix,
+        coupling: SparseMatrix | None,
+        curvature: Vector,
+        limit: float,
+        like: Projector | None = None,
+    ) -> None:
+        """P is `curvature` on its diagonal, and `coupling` off it. `like` may lend an ordering."""
+        self.columns, self.curvature = B.columns, curvature
+        self._lower = lower = _lower_rows(B, coupling)
+        if isinstance(like, SparseProjector) and like._lower.has_pattern_of(lower):
+            self.ldl: SparseLDL = like.ldl
+            self.ldl.set_values(lower.values)
+        else:
+            signs = np.ones(lower.rows)
+            signs[B.columns :] = -1.0
+            self.ldl = SparseLDL(lower, signs, _leaves(B, coupling, curvature), limit)
+        self.factor_cost, self.solve_cost = self.ldl.costs()
+        self.weights, self.diagonal = np.zeros(0), np.empty(lower.rows)
+        self.decompose, self.substitute = self.ldl.factor, self.ldl.solve
 
     def twin(self) -> Self:
         twin = copy.copy(self)
-        twin.factor = self.factor.twin()
+        twin.ldl = self.ldl.twin()
+        twin.substitute = twin.ldl.solve
         return twin
 
-    def _factor(self) -> None:
-        of_x, of_z = self.weights[: self.columns], self.weights[self.columns :]
-        self.factor.factor(np.concatenate([of_x + self._curvature, -1 / of_z]))
-        self.repaired = self.factor.panels.dropped > 0
+    @kernel
+    def factor(self, weights: Vector) -> bool:
+        self.factorizations += 1
+        for j in range(self.columns):
+            self.diagonal[j] = weights[j] + self.curvature[j]
+        of_z, diagonal = weights[self.columns :], self.diagonal[self.columns :]
+        for i in range(len(of_z)):
+            diagonal[i] = -1 / of_z[i]
+        return self.decompose(self.diagonal)
 
     @kernel
     def solve(self, rhs: Vector) -> None:
-        self.factor.solve(rhs)
+        self.substitute(rhs)
 
 
-def _off_diagonal(B: Any, coupling: Any) -> Any:
-    """[[coupling, Bᵀ], [B, 0]], by rows."""
-    rows, columns = B.shape
-    by_column = B.tocsc()
-    parts = (
-        np.concatenate([by_column.data, B.data]),
-        np.concatenate([by_column.indices + columns, B.indices]),
-        np.concatenate([by_column.indptr[:-1], B.indptr + by_column.indptr[-1]]),
-    )
-    K = scipy.sparse.csr_array(parts, shape=(columns + rows, columns + rows))
+def _lower_rows(B: SparseMatrix, coupling: SparseMatrix | None) -> SparseMatrix:
+    """[[coupling, 0], [B, 0]]."""
+    size = B.columns + B.rows
     if coupling is None:
-        return K
-    starts = np.pad(coupling.indptr, (0, rows), "edge")
-    return K + scipy.sparse.csr_array((coupling.data, coupling.indices, starts), shape=K.shape)
+        starts = np.concatenate([np.zeros(B.columns, np.uint32), B.starts])
+        return SparseMatrix.from_rows(starts, B.indices, B.values, size)
+    return SparseMatrix.from_rows(
+        np.concatenate([coupling.starts[:-1], B.starts + coupling.starts[-1]]),
+        np.concatenate([coupling.indices, B.indices]),
+        np.concatenate([coupling.values, B.values]),
+        size,
+    )
 
 
-def _leaves(lengths: Any, columns: int, coupling: Any) -> Flags:
+def _leaves(B: SparseMatrix, coupling: SparseMatrix | None, curvature: Vector) -> Flags:
     """The short columns; or the short rows, if they are the more numerous and join fewer pairs."""
-    of_x, of_z = lengths[:columns].astype(float), lengths[columns:].astype(float)
-    short_columns, short_rows = _short(of_x), _short(of_z)
-    if coupling is not None:
-        short_columns &= np.diff(coupling.indptr) == 0
-    by_rows = len(of_z) > 2 * columns and of_z @ of_z < of_x @ of_x
-    return np.concatenate([short_columns & (not by_rows), short_rows & by_rows])
-
-
-def _short(lengths: Vector) -> Flags:
+    of_x, leaves = np.bincount(B.indices, minlength=B.columns), np.zeros(B.columns + B.rows, bool)
     # A few lines that are much longer than the rest would fill the core.
-    return lengths <= max(12.0, 3 * lengths.sum() / max(len(lengths), 1))
+    if B.rows > 2 * B.columns and (of_z := B.lengths().astype(float)) @ of_z < of_x @ of_x:
+        leaves[B.columns :] = of_z <= max(12.0, 3 * B.size / B.rows)
+        return leaves
+    leaves[: B.columns] = of_x <= max(12.0, 3 * B.size / max(B.columns, 1))
+    if coupling is not None:
+        leaves[: B.columns] &= coupling.lengths() == (curvature != 0)
+    return leaves

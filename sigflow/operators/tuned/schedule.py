@@ -77,9 +77,9 @@ class ScatteringLoop(Operator):
 
     def estimate(self) -> Estimate:
         if self._author is not None:
-            return self._presolve.restore(self._author.estimate())
+            return self._presolve.restored(self._author.estimate())
         rows, columns = self._workspace.form.shape
-        return self._presolve.restore(self._hint or Estimate(np.zeros(columns), np.zeros(rows)))
+        return self._presolve.restored(self._hint or Estimate(np.zeros(columns), np.zeros(rows)))
 
     def adapt(self, assessment: Assessment) -> None:
         if self._stage is None or self._stage is not self._author:

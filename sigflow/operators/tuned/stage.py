@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sigflow._jit import Vector
+from sigflow.linalg.maps import DenseMatrix
 from sigflow.linalg.projectors import Projector, unfactored
 from sigflow.operators.adaptation.impedances import natural_weights
 from sigflow.operators.base import Estimate, Operator
@@ -38,7 +39,9 @@ class Workspace:
 
     def details(self) -> dict[str, Any]:
         if "block" not in vars(self):
-            return {"block": "dense" if isinstance(self.form.B, np.ndarray) else "sparse"}
+            return {
+                "block": "dense" if isinstance(self.form.B, np.ndarray | DenseMatrix) else "sparse"
+            }
         return {"block": self.block.name, "factorizations": self.block.factorizations}
 
 

@@ -206,7 +206,7 @@ class MatrixFreeLoop(TunedLoop):
 
     def _affordable(self, rival: float) -> float:
         form = self.workspace.form
-        iteration = 6 * as_stored(form.B).array.size + 40 * sum(form.shape) + 1
+        iteration = 6 * as_stored(form.B).size + 40 * sum(form.shape) + 1
         count = _MATRIX_FREE_PATIENCE * rival / iteration
         return count if _LEAST_MATRIX_FREE <= count < math.inf else 0.0
 

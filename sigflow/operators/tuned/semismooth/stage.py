@@ -40,7 +40,7 @@ class SemismoothNewton(Stage):
         return False
 
     def cost(self) -> float:
-        return float(_USUAL_STEPS * (2 * as_stored(self.workspace.form.B).array.size + _OVERHEAD))
+        return float(_USUAL_STEPS * (2 * as_stored(self.workspace.form.B).size + _OVERHEAD))
 
     def begin(self, handover: Handover) -> bool:
         self._B, self._limit = as_stored(self.workspace.form.B), self.workspace.tuning.factor_limit

@@ -61,10 +61,11 @@ class Newton(Record):
         self._caution = max(1.0, self._caution / 3)
         while True:
             self._pose(_FIRST_RANGE / max(left, _FIRST_RANGE / _RANGE), self._caution)
-            self._block.set_weights(self.weights)
+            repaired = not self._block.factor(self.weights)
+            self._block.weights = np.zeros(0)
             refinements = system.refinements
             work = self._pass(1.0, self._tol, self._along_tau)
-            is_broken = self._block.repaired and system.error > max(1e3 * self._tol, _BROKEN)
+            is_broken = repaired and system.error > max(1e3 * self._tol, _BROKEN)
             if not is_broken or self._caution >= _MOST_CAUTION:
                 break
             self._caution *= 100

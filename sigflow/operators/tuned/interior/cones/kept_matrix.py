@@ -11,6 +11,7 @@ import scipy.sparse
 
 from sigflow._jit import Flags, Integers, Matrix, Vector
 from sigflow.linalg.ldl import SparseLDL
+from sigflow.linalg.maps import SparseMatrix
 from sigflow.operators.tuned.interior.cones.complementarity import Complementarity
 from sigflow.operators.tuned.interior.cones.impedances.semidefinite import ramps
 
@@ -59,7 +60,7 @@ class KeptMatrix:
         self._entry_flips = np.repeat(self._flips, np.diff(self.starts))[self._sources]
         short = first[self._order] & (np.diff(whole.indptr) <= _SHORT)
         leaves = short & (whole @ short == 0)
-        self._factor = SparseLDL(whole, signs[self._order], leaves, limit, factored=False)
+        self._factor = SparseLDL(SparseMatrix(whole), signs[self._order], leaves, limit)
 
     def clear(self, shifts: Vector) -> None:
         """Leave only M, with shifts on its diagonal."""
