@@ -1,7 +1,7 @@
 """What the controller needs of a runtime, and the simplest one."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, ClassVar
 
 from sigflow.operators.base import Operator
 from sigflow.problems.base import Assessment
@@ -9,6 +9,8 @@ from sigflow.problems.base import Assessment
 
 class Runtime(ABC):
     """Iterates one operator, in slices that the controller keeps short."""
+
+    slice_seconds: ClassVar[float] = 0.1
 
     def __init__(self, operator: Operator) -> None:
         self.operator = operator
@@ -20,6 +22,10 @@ class Runtime(ABC):
     def adapt(self, assessment: Assessment) -> None:
         """Adjust the schedule and the operator after a check."""
         self.operator.adapt(assessment)
+
+    def defers_check(self, tol: float) -> bool:
+        """True to go on without the check that is due, if it is dear and could settle nothing."""
+        return False
 
     def close(self) -> None:  # noqa: B027
         """Stop every worker. A later `advance` starts them again."""

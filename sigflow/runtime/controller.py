@@ -17,8 +17,6 @@ from sigflow.problems.base import Assessment, Problem
 from sigflow.problems.result import Check, Progress, Result, Status
 from sigflow.runtime.base import Runtime
 
-_SLICE_SECONDS = 0.1
-
 
 @dataclass(frozen=True)
 class Limits:
@@ -75,6 +73,8 @@ class Controller:
                     return Outcome(status, best)
                 runtime.adapt(point)
                 self._advance(runtime, runtime.operator.iterations_to_check())
+                while self._may_defer() and runtime.defers_check(self._limits.tol):
+                    self._advance(runtime, runtime.operator.iterations_to_check())
 
     def result(self, outcome: Outcome, details: dict[str, object]) -> Result:
         """The outcome in the user's own sense of the objective."""
@@ -112,8 +112,13 @@ class Controller:
             return Status.INTERRUPTED
         if self._iterations >= self._limits.iterations:
             return Status.ITERATION_LIMIT
-        compiling = compile_seconds() - self._compiled_before
-        return Status.TIME_LIMIT if self.seconds - compiling >= self._limits.seconds else None
+        return Status.TIME_LIMIT if self._seconds_left() <= 0 else None
+
+    def _seconds_left(self) -> float:
+        return self._limits.seconds - self.seconds + compile_seconds() - self._compiled_before
+
+    def _may_defer(self) -> bool:
+        return not self._observers and not self._limit_reached()
 
     def _advance(self, runtime: Runtime, iterations: int) -> None:
         """Run to the next check. The clock sets only the slices, which change no result."""
@@ -122,7 +127,8 @@ class Controller:
             count, before = min(self._slice, goal - self._iterations), self.seconds
             runtime.advance(count)
             self._iterations += count
-            self._slice = max(1, int(count * _SLICE_SECONDS / max(self.seconds - before, 1e-6)))
+            seconds = min(runtime.slice_seconds, self._seconds_left())
+            self._slice = max(1, int(count * seconds / max(self.seconds - before, 1e-6)))
 
     def _report(self, point: Assessment) -> bool:
         """Record a check and show it to the observers. True if one of them asks to stop."""
