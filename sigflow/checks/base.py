@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 
 from sigflow._jit import Vector
-from sigflow.problems.base import Assessment
+from sigflow.problems.base import Assessment, Problem
 
 
 class OptimalityCheck(ABC):
@@ -12,6 +12,10 @@ class OptimalityCheck(ABC):
     @abstractmethod
     def assess(self, x: Vector, y: Vector) -> Assessment:
         """Measure a primal and dual point. The result shares no memory with the arguments."""
+
+    def update(self, problem: Problem) -> bool:
+        """Take on new costs or bounds, or return False to be made afresh."""
+        return False
 
     def contradiction(self) -> Vector | None:
         """A certificate of infeasibility that takes no iteration to find, as for crossed bounds."""

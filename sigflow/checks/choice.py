@@ -6,9 +6,7 @@ from sigflow._inputs import InputError
 from sigflow.checks.base import OptimalityCheck
 from sigflow.checks.composite.check import CompositeCheck
 from sigflow.checks.conic.check import ConicCheck
-from sigflow.checks.conic.region import ConicRegion
 from sigflow.checks.polyhedral.check import PolyhedralCheck
-from sigflow.checks.polyhedral.region import Polyhedron
 from sigflow.checks.proximal import PricedRows, ProximalCheck
 from sigflow.linalg.maps import StoredMatrix, as_map, as_stored
 from sigflow.nonlinearities.linear import Box
@@ -28,27 +26,30 @@ def check_for(problem: Problem) -> OptimalityCheck:
 
 @check_for.register
 def _(problem: PolyhedralProgram) -> OptimalityCheck:
-    bounds = problem.lower, problem.upper, problem.row_lower, problem.row_upper
-    c, offset = problem.sense * problem.c, problem.sense * problem.offset
-    return PolyhedralCheck(Polyhedron(problem.A, *bounds), c, problem._curvature(), offset)
+    check = PolyhedralCheck(problem.A, problem._curvature(), problem)
+    check.update(problem)
+    return check
 
 
 @check_for.register
 def _(problem: ConeProgram) -> OptimalityCheck:
     inputs, outputs = problem._sides()
-    objective = inputs.cost, problem._curvature(), problem.sense * problem.offset
-    if inputs.polyhedral and outputs.polyhedral:
-        bounds = *inputs.enclosure(inputs.size), *outputs.enclosure(outputs.size)
-        return PolyhedralCheck(Polyhedron(problem.A, *bounds), *objective)
-    return ConicCheck(ConicRegion(problem.A, inputs, outputs), *objective)
+    if not (inputs.polyhedral and outputs.polyhedral):
+        return ConicCheck(problem)
+    check = PolyhedralCheck(problem.A, problem._curvature(), problem)
+    bounds = *inputs.enclosure(inputs.size), *outputs.enclosure(outputs.size)
+    check.load(problem.sense, problem.c, problem.offset, *bounds)
+    return check
 
 
 @check_for.register
 def _(problem: AsyncForm) -> OptimalityCheck:
     B, P, (f, g) = as_map(problem.B), problem.quadratic, problem.sides()
     if isinstance(B, StoredMatrix) and isinstance(f, Box) and isinstance(g, Box):
-        region = Polyhedron(B.array, f.lower, f.upper, g.lower, g.upper)
-        return PricedRows(region, f.cost, g.cost, P)
+        check = PolyhedralCheck(B, P, problem)
+        c = f.cost + B.transposed_times(g.cost)
+        check.load(1.0, c, 0.0, f.lower, f.upper, g.lower, g.upper)
+        return PricedRows(check, g.cost) if g.cost.any() else check
     return ProximalCheck(B, f, g, None if P is None else as_map(P))
 
 

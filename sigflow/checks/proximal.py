@@ -6,7 +6,6 @@ slope s of f at x is exactly a fixed point x = prox(x + s), and the residuals me
 
 import numpy as np
 
-from sigflow._inputs import AnyMatrix
 from sigflow._jit import Vector
 from sigflow.checks.base import OptimalityCheck
 from sigflow.checks.polyhedral import certificates
@@ -20,18 +19,21 @@ from sigflow.problems.base import Assessment, Residuals
 _PROJECTION_STEP = 1e-100  # so short a prox only moves a point into the domain
 
 
-class PricedRows(PolyhedralCheck):
-    """A linear or quadratic program in which the rows have costs too."""
+class PricedRows(OptimalityCheck):
+    """A linear or quadratic program whose rows had costs, which `check` has on its columns."""
 
-    def __init__(
-        self, region: Polyhedron, c: Vector, row_costs: Vector, P: "AnyMatrix | None"
-    ) -> None:
-        super().__init__(region, c + region.A.transposed_times(row_costs), P, 0.0)
-        self._row_costs = row_costs
+    def __init__(self, check: PolyhedralCheck, row_costs: Vector) -> None:
+        self._check, self._row_costs = check, row_costs
 
     def assess(self, x: Vector, y: Vector) -> Assessment:
-        assessment = super().assess(x, y + self._row_costs)
+        assessment = self._check.assess(x, y + self._row_costs)
         return assessment._replace(y=assessment.y - self._row_costs)
+
+    def infeasibility_certificate(self, y: Vector) -> Vector | None:
+        return self._check.infeasibility_certificate(y)
+
+    def improving_ray(self, direction: Vector) -> Vector | None:
+        return self._check.improving_ray(direction)
 
 
 class ProximalCheck(OptimalityCheck):

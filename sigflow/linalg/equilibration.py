@@ -1,10 +1,11 @@
 """Diagonal scalings that even out a matrix. Each lists the columns' scales, then the rows'."""
 
+import math
 from typing import Any
 
 import numpy as np
 
-from sigflow._jit import Vector
+from sigflow._jit import Vector, kernel
 from sigflow.linalg.maps import DenseMatrix, SparseMatrix, StoredMatrix
 
 _WILD = 3.0  # the deviation of the entries' natural logarithms
@@ -19,12 +20,35 @@ _SETTLED = 1.2  # Ruiz's passes stop once every norm is within this factor of 1
 def balancing_scales(A: StoredMatrix, P: StoredMatrix | None = None) -> Vector:
     """Ruiz's scaling of [[P, Aᵀ], [A, 0]], which brings each line's largest entry near 1."""
     scales = _undoing_scales(A)
-    for _ in range(_RUIZ_PASSES):
-        norms = _norms(A, P, scales, squares=False)
-        if norms.max(initial=1.0) < _SETTLED and norms.min(initial=1.0) > 1 / _SETTLED:
-            break
-        scales /= np.sqrt(norms)
+    passes: Any = _ruiz_passes
+    is_local = isinstance(A, DenseMatrix | SparseMatrix)  # else its rows are on other machines
+    (passes if is_local else passes.py_func)(A, P, scales)
     return scales
+
+
+@kernel
+def _ruiz_passes(A: StoredMatrix, P: StoredMatrix | None, scales: Vector) -> None:
+    columns, norms = A.columns, np.empty(len(scales))
+    twice, of_P = np.empty(2 * columns), np.empty(2 * columns)
+    for _ in range(_RUIZ_PASSES):
+        for k in range(len(norms)):
+            norms[k] = 0.0
+        A._fill_norms(scales, False, norms)
+        if P is not None:
+            for j in range(columns):
+                twice[j] = twice[columns + j] = scales[j]
+                of_P[j] = 0.0
+            P._fill_norms(twice, False, of_P)
+            for j in range(columns):
+                norms[j] = max(norms[j], of_P[j])
+        is_settled = True
+        for norm in norms:
+            is_settled &= norm == 0 or 1 / _SETTLED < norm < _SETTLED
+        if is_settled:
+            break
+        for k in range(len(norms)):
+            if norms[k] > 0:
+                scales[k] /= math.sqrt(norms[k])
 
 
 def equilibrating_scales(A: StoredMatrix, P: StoredMatrix | None = None) -> Vector:
@@ -54,13 +78,27 @@ def _undoing_scales(A: StoredMatrix) -> Vector:
         values = A.entries.ravel()
     else:
         return scales
-    logs = np.log(np.abs(values[values != 0]))
-    if len(logs) == 0 or logs.std() < _WILD:
+    if _deviation_of_logarithms(values) < _WILD:
         return scales
+    logs = np.log(np.abs(values[values != 0]))
     rows, columns = A.array.nonzero()
     terms = _fit_sums(columns, rows + A.columns, logs, len(scales))
     left = logs - terms[columns] - terms[rows + A.columns]
     return np.exp(-terms) if left.std() < _GAIN * logs.std() else scales
+
+
+@kernel
+def _deviation_of_logarithms(values: Vector) -> float:
+    """Of the nonzero magnitudes. A number's bits are nearly its logarithm, and far cheaper."""
+    count = total = squares = 0.0
+    for k in range(len(values)):
+        bits: Any = np.float64(abs(values[k])).view(np.int64)
+        logarithm = (np.int32(bits >> 32) * 2.0**-20 - 1023) * (values[k] != 0)
+        count += values[k] != 0
+        total += logarithm
+        squares += logarithm * logarithm
+    count = max(count, 1.0)
+    return math.log(2) * math.sqrt(max(squares / count - (total / count) ** 2, 0.0))
 
 
 def _fit_sums(first: Any, second: Any, targets: Vector, size: int) -> Vector:

@@ -60,6 +60,10 @@ class Problem(ABC):
         """A copy with other costs or bounds, which shares the matrices."""
         raise InputError(f"a {type(self).__name__} has no costs or bounds to update")
 
+    def has_structure_of(self, earlier: "Problem") -> bool:
+        """Whether the `replace` that led here from `earlier` kept its matrices and its cones."""
+        return True
+
     def without_objective(self) -> "Problem":
         """The search for any feasible point. A class whose check accepts rays must give it."""
         raise InputError(f"a {type(self).__name__} has no feasibility problem")

@@ -86,9 +86,14 @@ class PolyhedralProgram(Problem):
         changed._set(**changes)
         return changed
 
+    def has_structure_of(self, earlier: Problem) -> bool:
+        own, other = vars(self), vars(earlier)
+        return own["A"] is other.get("A") and own.get("P") is other.get("P")
+
     def without_objective(self) -> "LinearProgram":
         search = LinearProgram.__new__(LinearProgram)
         vars(search).update(vars(self.replace(c=0.0, offset=0.0)))
+        vars(search).pop("P", None)
         return search
 
     def async_form(self) -> AsyncForm:

@@ -4,88 +4,120 @@ A violation is the vector from the nearest point of the cone. Each of its entrie
 that row's own scale, and the worst cone's length counts, so a huge entry of b excuses no other.
 """
 
+import math
+
 import numpy as np
 
-from sigflow._inputs import AnyMatrix
-from sigflow._jit import Vector
-from sigflow.checks.base import OptimalityCheck
+from sigflow._jit import Flags, Vector, kernel
 from sigflow.checks.conic import certificates
 from sigflow.checks.conic.region import ConicRegion
-from sigflow.linalg.maps import as_stored
-from sigflow.linalg.norms import largest
+from sigflow.checks.program import ProgramCheck
+from sigflow.nonlinearities.cones import FreeCone
 from sigflow.nonlinearities.cones.product import ConeProduct
-from sigflow.problems.base import Assessment, Residuals
+from sigflow.problems.base import Problem
+from sigflow.problems.conic import ConeProgram
 
-_CANCELLATION = 1e-3  # the share of a sum's terms, by size, that counts towards its scale
-_ROW_ROUNDING, _COLUMN_ROUNDING = 1e-9, 1e-5  # the share that counts even beyond the data's size
-_SENSITIVITY = 10.0  # the objective may owe this many tolerances to violated constraints
+_ROW_ROUNDING, _COLUMN_ROUNDING = 1e-9, 1e-5  # the share of a sum's terms that always counts
 
 
-class ConicCheck(OptimalityCheck):
-    """Judges answers to: minimise ½ xᵀP x + cᵀx + offset over a conic region."""
+class ConicCheck(ProgramCheck):
+    """Judges answers to a cone program. `lower` holds the cones' apexes, or −∞ for a free port."""
 
-    def __init__(
-        self, region: ConicRegion, c: Vector, P: "AnyMatrix | None", offset: float
-    ) -> None:
-        self._region, self._c, self._offset = region, c, offset
-        self._P = None if P is None else as_stored(P)
-        self._cost_unit = min(1.0, largest(c)) if P is None and c.any() else 1.0
-        self._row_floor = np.minimum(region.row_units, 1.0) + np.abs(region.b)
-        self._column_floor = np.minimum(region.column_units, self._cost_unit)
+    cones: ConeProduct
+    row_cones: ConeProduct
+    b: Vector
+    is_free: Flags
+    violations: Vector
 
-    def assess(self, x: Vector, y: Vector) -> Assessment:
-        region = self._region
-        x, y = region.cones.nearest(x), region.row_cones.nearest_dual(y)
-        activity, activity_sizes = np.empty((2, len(y)))
-        region.A.sum_terms(x, activity, activity_sizes)
-        priced, priced_sizes = np.empty((2, len(x)))
-        region.A.sum_terms_transposed(y, priced, priced_sizes)
-        gradient = self._c
-        if self._P is not None:
-            slope, slope_sizes = np.empty((2, len(x)))
-            self._P.sum_terms(x, slope, slope_sizes)
-            gradient = gradient + slope
-            priced_sizes += slope_sizes
-        objective = float((self._c + gradient) @ x) / 2
-        slack, reduced_costs = activity - region.b, gradient - priced
+    def __init__(self, problem: ConeProgram) -> None:
+        self.cones, self.row_cones = sides = problem._sides()
+        self._region = region = ConicRegion(problem.A, *sides)
+        super().__init__(region.A, problem._curvature(), region.units)
+        self.b, self.violations = region.b, np.empty(len(self.lower))
+        self.is_free = np.concatenate([side.entries_in(FreeCone) for side in sides])
+        self._problem = problem
+        self.update(problem)
 
-        primal, row_doubt = _judge(
-            region.row_cones,
-            slack - region.row_cones.nearest(slack),
-            _scales(self._row_floor, activity_sizes, 1 + largest(region.b), _ROW_ROUNDING),
-            y,
-        )
-        cost_cap = 1 + max(largest(self._c), largest(gradient - self._c))
-        dual, column_doubt = _judge(
-            region.cones,
-            region.cones.nearest(-reduced_costs),
-            _scales(self._column_floor + abs(gradient), priced_sizes, cost_cap, _COLUMN_ROUNDING),
-            x,
-        )
-        # A constant in the objective must not make the test easier.
-        size = self._cost_unit + min(abs(objective), abs(objective + self._offset))
-        difference = abs(float(y @ slack + x @ reduced_costs))
-        gap = max(difference, (row_doubt + column_doubt) / _SENSITIVITY) / size
-        if not np.isfinite(objective + activity_sizes.sum() + priced_sizes.sum()):
-            primal = dual = gap = np.inf
-        residuals = Residuals(primal, dual, gap)
-        return Assessment(x, y, objective + self._offset, reduced_costs, residuals)
+    def update(self, problem: Problem) -> bool:
+        if not (isinstance(problem, ConeProgram) and problem.has_structure_of(self._problem)):
+            return False
+        self.load(problem.sense, problem.c, problem.offset, problem.b)
+        return True
+
+    @kernel
+    def load(self, sense: float, c: Vector, offset: float, b: Vector) -> None:
+        """Copy the costs, which are multiplied by `sense`, and the right sides."""
+        self.offset = sense * offset
+        for k in range(len(self.lower)):
+            apex = 0.0
+            if k < len(c):
+                self.c[k] = sense * c[k]
+            else:
+                self.b[k - len(c)] = apex = 0.0 if self.is_free[k] else b[k - len(c)]
+            self.lower[k], self.upper[k] = -np.inf if self.is_free[k] else apex, np.inf
+        self.scales.survey(self.c, self.lower, self.upper)
+
+    @kernel
+    def _admit(self, x: Vector, y: Vector) -> None:
+        excess = self.violations[len(x) :]
+        for j in range(len(x)):
+            self.x[j] = x[j]
+        for i in range(len(y)):
+            excess[i] = -y[i]
+        self.cones.project(self.x)
+        self.row_cones.project(excess)
+        for i in range(len(y)):
+            self.y[i] = y[i] + excess[i] if self.scales.is_priced(len(x) + i) else 0.0
+
+    @kernel
+    def _find_room(self) -> None:
+        for k in range(len(self.room)):
+            self.room[k] = 0.0 if self.is_free[k] else abs(self.values[k] - self.lower[k])
+
+    @kernel
+    def _find_violations(self) -> tuple[float, float, float]:
+        columns, b = len(self.x), self.b
+        unborne, missed = self.violations[:columns], self.violations[columns:]
+        for j in range(columns):
+            unborne[j] = -self.reduced_costs[j]
+        for i in range(len(b)):
+            missed[i] = self.values[columns + i] - b[i]
+        self.cones.project(unborne)
+        self.row_cones.project(missed)
+        slackness = loose = 0.0
+        for j in range(columns):
+            slackness += self.x[j] * (self.reduced_costs[j] + unborne[j])
+            loose -= self.x[j] * unborne[j]
+        for i in range(len(b)):
+            slack = self.values[columns + i] - b[i]
+            slackness += self.y[i] * slack
+            missed[i] = slack - missed[i]
+        self.dual, column_doubt = self._worst_cone(self.cones, 0, self.x)
+        self.primal, row_doubt = self._worst_cone(self.row_cones, columns, self.y)
+        return slackness, loose, column_doubt + row_doubt
+
+    @kernel
+    def _worst_cone(self, cones: ConeProduct, first: int, prices: Vector) -> tuple[float, float]:
+        """The worst relative violation on one side, and what all of them may be worth."""
+        worst = doubt = 0.0
+        for group in range(len(cones.group_starts) - 1):
+            squares = worth = 0.0
+            for entry in range(cones.group_starts[group], cones.group_starts[group + 1]):
+                k = first + entry
+                if self.violations[k] == 0:
+                    continue
+                if k < len(self.x):
+                    scale = self._column_scale(k)
+                    scale += _COLUMN_ROUNDING * (self.terms[k] + self.bend_terms[k])
+                else:
+                    scale = self._row_scale(k, self.b[entry]) + _ROW_ROUNDING * self.terms[k]
+                squares += (self.violations[k] / scale) ** 2
+                worth += prices[entry] * self.violations[k]
+            worst, doubt = max(worst, squares), doubt + abs(worth)
+        return math.sqrt(worst), doubt
 
     def infeasibility_certificate(self, y: Vector) -> Vector | None:
         return certificates.infeasibility_certificate(self._region, y)
 
     def improving_ray(self, direction: Vector) -> Vector | None:
-        return certificates.improving_ray(self._region, self._c, self._P, direction)
-
-
-def _scales(floors: Vector, terms: Vector, cap: float, rounding: float) -> Vector:
-    """Each sum's own scale, held to the whole problem's as far as its rounding allows."""
-    return np.minimum(floors + _CANCELLATION * terms, cap + rounding * terms)
-
-
-def _judge(
-    cones: ConeProduct, violation: Vector, scales: Vector, prices: Vector
-) -> tuple[float, float]:
-    """The worst cone's relative violation, and what the violations may be worth."""
-    worst = np.sqrt(largest(cones.sums((violation / scales) ** 2)))
-    return float(worst), float(np.abs(cones.sums(prices * violation)).sum())
+        return certificates.improving_ray(self._region, self.c, self.P, direction)

@@ -1,7 +1,9 @@
 """The feasible set of a cone program, and the scale of each row and column."""
 
+import numpy as np
+
 from sigflow._inputs import AnyMatrix
-from sigflow.linalg.equilibration import balancing_scales
+from sigflow.checks.units import Units, link_runs, units_of
 from sigflow.linalg.maps import as_stored
 from sigflow.nonlinearities.cones.product import ConeProduct
 
@@ -10,12 +12,13 @@ class ConicRegion:
     """x ∈ cones and A x − b ∈ row_cones."""
 
     def __init__(self, A: AnyMatrix, cones: ConeProduct, row_cones: ConeProduct) -> None:
-        self.A, self.b = as_stored(A), row_cones.apex
+        self.A, self.b = as_stored(A), row_cones.apex.copy()
         self.cones, self.row_cones = cones, row_cones
-        # The entries of one cone share a unit, and an empty line has no say in it.
-        scales = balancing_scales(self.A)
-        units = (self.A.scaled_norms(scales, squares=False) > 0) / scales
-        self.column_units = cones.peaks(units[: cones.size])
-        self.row_units = row_cones.peaks(units[cones.size :])
-        for side in (self.column_units, self.row_units):
-            side[side == 0] = 1.0
+        # The entries of one cone share a unit and a component, and an empty line has no say in it.
+        sizes, components = units_of(self.A)
+        sizes[np.bincount(components)[components] == 1] = 0.0
+        sizes = np.append(cones.peaks(sizes[: cones.size]), row_cones.peaks(sizes[cones.size :]))
+        sizes[sizes == 0] = 1.0
+        link_runs(np.append(cones.group_starts, cones.size + row_cones.group_starts), components)
+        self.units = Units(sizes, components)
+        self.column_units, self.row_units = sizes[: cones.size], sizes[cones.size :]

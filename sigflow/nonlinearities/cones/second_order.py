@@ -8,6 +8,8 @@ from sigflow._inputs import as_count
 from sigflow._jit import Vector, kernel
 from sigflow.nonlinearities.cones.base import Cone
 
+_HALF_ROOT = math.sqrt(0.5)
+
 
 class SecondOrderCone(Cone):
     """z₀ ≥ ‖(z₁, z₂, …)‖, on `size` entries in all. The head comes first.
@@ -46,14 +48,22 @@ class RotatedCone(Cone):
 
     @kernel
     def project(self, z: Vector) -> None:
-        first, second = z[0], z[1]
-        _rotate(z)
-        head = z[0]
-        _project(z)
-        if z[0] == head and head > 0:  # it was inside, and rotating back would blur a small entry
-            z[0], z[1] = max(first, 0.0), max(second, 0.0)
-        else:
-            _rotate(z)
+        # Each difference is taken in a form that keeps its digits when z₀ and z₁ are far apart.
+        tail, squares = z[2:], 0.0
+        for i in range(len(tail)):
+            squares += tail[i] * tail[i]
+        head, tilt = (z[0] + z[1]) * _HALF_ROOT, (z[0] - z[1]) * _HALF_ROOT
+        excess, norm = squares - 2 * z[0] * z[1], math.sqrt(tilt * tilt + squares)
+        if excess <= 0 and head >= 0:
+            return
+        factor = large = small = 0.0
+        if not excess <= 0:
+            factor = (norm + head if head > 0 else excess / (norm - head)) / (2 * norm)
+            large, small = norm + abs(tilt), squares / (norm + abs(tilt))
+        z[0] = factor * _HALF_ROOT * (large if tilt > 0 else small)
+        z[1] = factor * _HALF_ROOT * (small if tilt > 0 else large)
+        for i in range(len(tail)):
+            tail[i] *= factor
 
 
 @kernel
@@ -76,9 +86,3 @@ def _project(z: Vector) -> None:
     if factor != 1:
         for i in range(len(tail)):
             tail[i] *= factor
-
-
-@kernel
-def _rotate(z: Vector) -> None:
-    """The reflection that takes each of the two cones to the other."""
-    z[0], z[1] = (z[0] + z[1]) * math.sqrt(0.5), (z[0] - z[1]) * math.sqrt(0.5)

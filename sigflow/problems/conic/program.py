@@ -1,12 +1,30 @@
 """Cone programs."""
 
 import copy
-from collections.abc import Iterable, Sequence
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, Self
 
-from sigflow._inputs import AnyMatrix, InputError, as_matrix, as_names, as_number, as_vector
-from sigflow._jit import Vector
-from sigflow.nonlinearities.cones import Cone, FreeCone, ZeroCone
+import numpy as np
+
+from sigflow._inputs import (
+    INFINITE_BOUND,
+    AnyMatrix,
+    InputError,
+    as_matrix,
+    as_names,
+    as_number,
+    as_vector,
+)
+from sigflow._jit import Flags, Vector
+from sigflow.nonlinearities.cones import (
+    Cone,
+    FreeCone,
+    NonnegativeCone,
+    RotatedCone,
+    SecondOrderCone,
+    ZeroCone,
+)
 from sigflow.nonlinearities.cones.product import ConeProduct
 from sigflow.problems.async_form import AsyncForm
 from sigflow.problems.base import Problem
@@ -22,7 +40,7 @@ class ConeProgram(Problem):
     Args:
         c: The costs.
         A: A dense or sparse matrix, or None for no rows.
-        b: The right sides.
+        b: The right sides. −1e20 or less, in an inequality or a cone's head, means no bound.
         cones: Cones from `sigflow.nonlinearities` that cover x in order. If None, x is free.
         row_cones: Cones that cover the rows in order. If None, the rows are equations.
         P: The whole symmetric matrix of a convex quadratic term.
@@ -95,6 +113,12 @@ class ConeProgram(Problem):
         changed._set(**changes)
         return changed
 
+    def has_structure_of(self, earlier: Problem) -> bool:
+        if not isinstance(earlier, ConeProgram) or self.A is not earlier.A:
+            return False
+        absent = (self.b <= -INFINITE_BOUND) != (earlier.b <= -INFINITE_BOUND)
+        return self.P is earlier.P and not absent.any()
+
     def without_objective(self) -> Self:
         search = self.replace(c=0.0, offset=0.0)
         search.P = None
@@ -106,11 +130,37 @@ class ConeProgram(Problem):
         return AsyncForm.trusting(self.A, {"x": (columns, x)}, {"z": (rows, z)}, self._curvature())
 
     def _sides(self) -> tuple[ConeProduct, ConeProduct]:
-        return self._inputs.placed(cost=self.sense * self.c), self._outputs.placed(apex=self.b)
+        outputs, b = self._outputs, self.b
+        if (absent := b <= -INFINITE_BOUND).any():
+            outputs = ConeProduct(list(_relaxed(self.row_cones, absent)))
+            b = np.where(outputs.entries_in(FreeCone), 0.0, b)
+        return self._inputs.placed(cost=self.sense * self.c), outputs.placed(apex=b)
 
     def _curvature(self) -> "AnyMatrix | None":
         """The quadratic term of the minimisation."""
         return -self.P if self.maximize and self.P is not None else self.P
+
+
+def _relaxed(cones: Iterable[Cone], absent: Flags) -> Iterator[Cone]:
+    """What is left of the cones once the entries marked `absent` are infinitely large."""
+    start = 0
+    for cone in cones:
+        marks, start = absent[start : start + cone.size], start + cone.size
+        if not marks.any():
+            yield cone
+        elif isinstance(cone, NonnegativeCone):
+            yield from _half_lines(marks)
+        elif isinstance(cone, SecondOrderCone) and not marks[1:].any():
+            yield FreeCone(cone.size)
+        elif isinstance(cone, RotatedCone) and not marks[2:].any():
+            yield from (*_half_lines(marks[:2]), FreeCone(cone.size - 2))
+        else:
+            yield cone
+
+
+def _half_lines(absent: Flags) -> Iterator[Cone]:
+    for is_absent, run in itertools.groupby(absent.tolist()):
+        yield (FreeCone if is_absent else NonnegativeCone)(len(list(run)))
 
 
 def _as_cones(name: str, given: Any) -> tuple[Cone, ...]:
