@@ -50,18 +50,19 @@ class StoredMatrix(LinearMap):
     array: AnyMatrix
 
     @property
-    @abstractmethod
     def size(self) -> int:
         """How many entries are stored."""
+        return int(self.array.size)
 
-    @abstractmethod
-    def count_nonzero(self) -> int: ...
+    def count_nonzero(self) -> int:
+        array = self.array
+        return int(np.count_nonzero((array if isinstance(array, np.ndarray) else array.data) != 0))
 
-    @abstractmethod
-    def diagonal(self) -> Vector: ...
+    def diagonal(self) -> Vector:
+        return np.array(self.array.diagonal())
 
-    @abstractmethod
-    def dense(self) -> Matrix: ...
+    def dense(self) -> Matrix:
+        return self.array if isinstance(self.array, np.ndarray) else self.array.toarray()
 
     def sparse(self) -> "SparseMatrix":
         return (
@@ -115,19 +116,6 @@ class DenseMatrix(StoredMatrix):
     def __init__(self, array: Matrix) -> None:
         self.array = self.entries = np.ascontiguousarray(array, dtype=np.float64)
         self.rows, self.columns = array.shape
-
-    @property
-    def size(self) -> int:
-        return self.entries.size
-
-    def count_nonzero(self) -> int:
-        return int(np.count_nonzero(self.entries != 0))
-
-    def diagonal(self) -> Vector:
-        return self.entries.diagonal().copy()
-
-    def dense(self) -> Matrix:
-        return self.entries
 
     @kernel
     def multiply(self, x: Vector, out: Vector) -> None:
@@ -256,10 +244,6 @@ class SparseMatrix(StoredMatrix):
             for entry in range(self.starts[i], self.starts[i + 1]):
                 if self.indices[entry] == i:
                     out[i] += self.values[entry]
-
-    def dense(self) -> Matrix:
-        entries: Matrix = self.array.toarray()
-        return entries
 
     @kernel
     def multiply(self, x: Vector, out: Vector) -> None:
