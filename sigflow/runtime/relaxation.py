@@ -32,7 +32,7 @@ class Relaxation:
     def follow(self, delays: Delays) -> None:
         """Take account of the delays measured so far."""
 
-    def accepts(self, misses: Vector) -> bool:
+    def accepts(self, residuals: Vector) -> bool:
         """Whether to keep a stretch, given its squared fixed-point residual in each epoch."""
         return True
 
@@ -68,11 +68,11 @@ class AdaptiveRelaxation(Relaxation):
     def follow(self, delays: Delays) -> None:
         self._allowed = self._preferred / max(1.0, self._lag + 2 * delays.mean / self._blocks)
 
-    def accepts(self, misses: Vector) -> bool:
+    def accepts(self, residuals: Vector) -> bool:
         if not self._guarded or self._share < _LEAST_SHARE:
             return True
-        quarter = max(1, len(misses) // 4)
-        early, late = float(misses[:quarter].sum()), float(misses[-quarter:].sum())
+        quarter = max(1, len(residuals) // 4)
+        early, late = float(residuals[:quarter].sum()), float(residuals[-quarter:].sum())
         growth = late / early if early > 0 else 1.0
         ruined = not (math.isfinite(early + late) and growth < _RUINOUS_GROWTH)
         self._growth = max(1.0, self._growth * growth)

@@ -68,7 +68,7 @@ class CoordinateRuntime(Runtime):
         operator.prepare(self._plan)
         operator.refresh()
         probabilities = self._probabilities()
-        self._board = self._make_board(probabilities, seed)
+        self._shared = self._make_shared(probabilities, seed)
         self._workers = [self._make_worker(index, seed) for index in range(workers)]
         self._relaxation = self._make_relaxation(float(probabilities.min()))
         self._crew = Crew()
@@ -79,7 +79,7 @@ class CoordinateRuntime(Runtime):
 
     @abstractmethod
     def _run(self) -> None:
-        """Work through the board's tickets."""
+        """Work through the shared tickets."""
 
     def _make_plan(self, starts: Integers, workers: int) -> Plan:
         return Plan(starts, workers, overlap=workers)
@@ -89,7 +89,7 @@ class CoordinateRuntime(Runtime):
 
     def _buffer(self) -> Any:
         """Where one worker keeps its changes."""
-        return np.zeros((1, np.diff(self._board.places).max() + LINE))
+        return np.zeros((1, np.diff(self._shared.places).max() + LINE))
 
     def advance(self, iterations: int) -> None:
         # A user who fixes the relaxation wants to see that very iteration, divergence and all.
@@ -101,20 +101,20 @@ class CoordinateRuntime(Runtime):
             if self._stretch_end is None:
                 self._stretch_end = self._epoch + self._begin_stretch()
             count = min(iterations, self._stretch_end - self._epoch)
-            self._board.counters[:] = 0
-            self._board.counters[[loops.NEXT, loops.FINISHED]] = self._ticket(self._epoch)
-            self._board.end = self._ticket(self._epoch + count)
+            self._shared.counters[:] = 0
+            self._shared.counters[[loops.NEXT, loops.FINISHED]] = self._ticket(self._epoch)
+            self._shared.end = self._ticket(self._epoch + count)
             self._epoch, iterations = self._epoch + count, iterations - count
             began = time.perf_counter()
             try:
                 self._run()
             except BaseException:  # an update may be half done
-                self._board.claims[:] = 0
+                self._shared.claims[:] = 0
                 self._stretch_end = None
                 self.operator.refresh()
                 raise
             self._update_seconds += time.perf_counter() - began
-            overflowed = not np.isfinite(sum(worker.misses.sum() for worker in self._workers))
+            overflowed = not np.isfinite(sum(worker.residuals.sum() for worker in self._workers))
             if overflowed or self._epoch == self._stretch_end:
                 self._end_stretch()
 
@@ -131,11 +131,11 @@ class CoordinateRuntime(Runtime):
             "runtime": self.name,
             "workers": len(self._workers),
             "blocks": self._blocks,
-            "updates": self._board.tallies[::LINE].tolist(),
+            "updates": self._shared.tallies[::LINE].tolist(),
             "lockstep_iterations": self._lockstep_epochs,
             "mean_delay": delays.mean,
             "largest_delay": delays.most,
-            "relaxation": self._board.relaxation,
+            "relaxation": self._shared.relaxation,
             "backoffs": self._relaxation.backoffs,
             "fixed_point_residual": self._residual if np.isfinite(self._residual) else None,
             "update_seconds": self._update_seconds,
@@ -148,19 +148,19 @@ class CoordinateRuntime(Runtime):
     def _begin_stretch(self) -> int:
         epochs = max(1, self.operator.iterations_to_check())
         self._relaxation.follow(self._delays())
-        self._board.relaxation = self._relaxation.value
+        self._shared.relaxation = self._relaxation.value
         self.operator.note_relaxation(self._relaxation.value)
-        self._board.first_epoch = self._epoch
+        self._shared.first_epoch = self._epoch
         for worker in self._workers:
-            worker.misses = np.zeros(epochs)
+            worker.residuals = np.zeros(epochs)
         self._saved = self.operator.save()
         return epochs
 
     def _end_stretch(self) -> None:
         self._stretch_end = None
-        misses = np.sum([worker.misses for worker in self._workers], axis=0)
-        self._residual = float(np.sqrt(misses[-1]))
-        if not self._relaxation.accepts(misses):
+        residuals = np.sum([worker.residuals for worker in self._workers], axis=0)
+        self._residual = float(np.sqrt(residuals[-1]))
+        if not self._relaxation.accepts(residuals):
             self.operator.restore(self._saved)
         elif self._options.refresh:
             self.operator.refresh()
@@ -191,11 +191,11 @@ class CoordinateRuntime(Runtime):
         weights /= weights.sum()
         return weights
 
-    def _make_board(self, probabilities: Vector, seed: int) -> loops.Board:
+    def _make_shared(self, probabilities: Vector, seed: int) -> loops.SharedWork:
         starts, workers = self._plan.starts, self._plan.workers
         unequal = probabilities[: 0 if self._options.probabilities is None else None]
         batch = min(max(self._blocks // (64 * workers), 1), 64)
-        return loops.Board(
+        return loops.SharedWork(
             compute=self.operator.compute,
             increment=self.operator.increment,
             starts=starts,
@@ -215,14 +215,14 @@ class CoordinateRuntime(Runtime):
     def _make_worker(self, index: int, seed: int) -> loops.Worker:
         slowdown = self._options.slowdown if index == self._plan.workers - 1 else 1.0
         return loops.Worker(
-            board=self._board,
+            shared=self._shared,
             index=index,
             generator=Generator(seed, 1 + index),
             shuffler=Generator(seed),
             permutation=np.zeros(self._blocks, np.int64),
             permuted_epoch=-1,
             changes=self._buffer(),
-            misses=np.zeros(1),
+            residuals=np.zeros(1),
             slowdown=slowdown,
             timed=slowdown > 1 or self._options.timeline,
             events=np.zeros(2 * _MOST_EVENTS if self._options.timeline else 0, np.int64),
@@ -241,7 +241,7 @@ class CoordinateRuntime(Runtime):
         return AdaptiveRelaxation(preferred, blocks, lag, not self.operator.guards_itself())
 
     def _run_on_threads(self, loop: Any) -> None:
-        halt = functools.partial(self._board.counters.put, loops.HALT, 1)
+        halt = functools.partial(self._shared.counters.put, loops.HALT, 1)
         self._crew.run([functools.partial(loop, worker) for worker in self._workers], halt)
 
 
@@ -276,7 +276,7 @@ class Synchronous(CoordinateRuntime):
 
     @functools.cached_property
     def _changes(self) -> Any:
-        return np.zeros((1, self._board.places[-1]))
+        return np.zeros((1, self._shared.places[-1]))
 
     def _buffer(self) -> Any:
         return self._changes
@@ -294,7 +294,7 @@ class Simulated(CoordinateRuntime):
         return Plan(starts, overlap=self._options.staleness + 1)
 
     def _buffer(self) -> Any:
-        shape = self._plan.overlap, int(np.diff(self._board.places).max())
+        shape = self._plan.overlap, int(np.diff(self._shared.places).max())
         if shape[0] * max(shape[1], 1) > _MOST_HELD:
             raise InputError("staleness holds back more than 1 GiB; lower it, or block_size")
         return np.zeros(shape)

@@ -16,11 +16,11 @@ from sigflow.operators.shared import LINE
 
 ORDERS = ("cyclic", "shuffled", "random")
 _CYCLIC, _SHUFFLED = 0, 1
-# Places in `Board.counters`, each in a cache line of its own.
+# Places in `SharedWork.counters`, each in a cache line of its own.
 NEXT, FINISHED, HALT = 0, LINE, 2 * LINE
 
 
-class Board(Record):
+class SharedWork(Record):
     """What the workers share: the operator's kernels, the blocks, and the counters."""
 
     compute: Callable[[int, int, Vector, int], None]
@@ -45,14 +45,14 @@ class Board(Record):
 class Worker(Record):
     """One thread's generator, buffers and measurements."""
 
-    board: Board
+    shared: SharedWork
     index: int
     generator: Generator
     shuffler: Generator
     permutation: Integers
     permuted_epoch: int
     changes: Matrix
-    misses: Vector  # Σ ‖(T x − x)[block]‖² for each epoch of the stretch
+    residuals: Vector  # Σ ‖(T x − x)[block]‖² for each epoch of the stretch
     delay_total: int
     delay_count: int
     delay_most: int
@@ -63,20 +63,20 @@ class Worker(Record):
 
     @kernel
     def pick(self, ticket: int) -> int:
-        board = self.board
-        blocks = len(board.starts) - 1
-        if board.order == _CYCLIC:
+        shared = self.shared
+        blocks = len(shared.starts) - 1
+        if shared.order == _CYCLIC:
             return ticket % blocks
-        if board.order == _SHUFFLED:
+        if shared.order == _SHUFFLED:
             if ticket // blocks != self.permuted_epoch:
                 self._shuffle(ticket // blocks)
             return int(self.permutation[ticket % blocks])
-        if len(board.cumulative) == 0:
+        if len(shared.cumulative) == 0:
             return self.generator.below(blocks)
         draw, low, high = self.generator.uniform(), 0, blocks - 1
         while low < high:
             middle = (low + high) // 2
-            if draw < board.cumulative[middle]:
+            if draw < shared.cumulative[middle]:
                 high = middle
             else:
                 low = middle + 1
@@ -86,7 +86,7 @@ class Worker(Record):
     def _shuffle(self, epoch: int) -> None:
         """Every worker draws the same order for an epoch, so none has to publish it."""
         self.permuted_epoch = epoch
-        self.shuffler.state = self.board.shuffle_seed ^ (epoch << 24)
+        self.shuffler.state = self.shared.shuffle_seed ^ (epoch << 24)
         order = self.permutation
         for i in range(len(order)):
             j = self.shuffler.below(i + 1)
@@ -96,20 +96,20 @@ class Worker(Record):
     @kernel
     def look_up(self, block: int, epoch: int, change: Vector, lane: int) -> None:
         """change = η (T x − x)[block] / (blocks · p)."""
-        board = self.board
-        board.compute(board.starts[block], board.starts[block + 1], change, lane)
-        gain, miss = board.gains[block] if len(board.gains) else 1.0, 0.0
-        factor = gain * board.relaxation
-        for i in range(board.places[block + 1] - board.places[block]):
-            miss += change[i] * change[i]
+        shared = self.shared
+        shared.compute(shared.starts[block], shared.starts[block + 1], change, lane)
+        gain, squares = shared.gains[block] if len(shared.gains) else 1.0, 0.0
+        factor = gain * shared.relaxation
+        for i in range(shared.places[block + 1] - shared.places[block]):
+            squares += change[i] * change[i]
             change[i] *= factor
-        self.misses[epoch - board.first_epoch] += gain * miss
+        self.residuals[epoch - shared.first_epoch] += gain * squares
 
     @kernel
     def apply(self, block: int, change: Vector, lane: int) -> None:
-        board = self.board
-        board.increment(board.starts[block], board.starts[block + 1], change, lane)
-        board.tallies[LINE * self.index] += 1
+        shared = self.shared
+        shared.increment(shared.starts[block], shared.starts[block + 1], change, lane)
+        shared.tallies[LINE * self.index] += 1
 
     @kernel
     def note_delay(self, delay: int) -> None:
@@ -127,7 +127,7 @@ class Worker(Record):
         if not self.timed:
             return
         due = began + int(self.slowdown * (nanoseconds() - began))
-        while nanoseconds() < due and not atomic_load(self.board.counters, HALT):
+        while nanoseconds() < due and not atomic_load(self.shared.counters, HALT):
             pass
         if 2 * self.event_count < len(self.events):
             self.events[2 * self.event_count] = began
@@ -138,9 +138,9 @@ class Worker(Record):
 @kernel
 def run_alone(worker: Worker) -> None:
     """One update after another."""
-    board, change = worker.board, worker.changes[0]
-    blocks = len(board.starts) - 1
-    for ticket in range(board.counters[NEXT], board.end):
+    shared, change = worker.shared, worker.changes[0]
+    blocks = len(shared.starts) - 1
+    for ticket in range(shared.counters[NEXT], shared.end):
         began, block = worker.clock(), worker.pick(ticket)
         worker.look_up(block, ticket // blocks, change, 0)
         worker.apply(block, change, 0)
@@ -150,49 +150,49 @@ def run_alone(worker: Worker) -> None:
 @kernel
 def run_freely(worker: Worker) -> None:
     """Update beside the other workers, from whatever the shared state holds."""
-    board, change, lane = worker.board, worker.changes[0], worker.index
-    blocks = len(board.starts) - 1
-    while not atomic_load(board.counters, HALT):
-        first = atomic_add(board.counters, NEXT, board.batch)
-        if first >= board.end:
+    shared, change, lane = worker.shared, worker.changes[0], worker.index
+    blocks = len(shared.starts) - 1
+    while not atomic_load(shared.counters, HALT):
+        first = atomic_add(shared.counters, NEXT, shared.batch)
+        if first >= shared.end:
             return
-        for ticket in range(first, min(first + board.batch, board.end)):
-            block = _claim(board, worker.pick(ticket))
+        for ticket in range(first, min(first + shared.batch, shared.end)):
+            block = _claim(shared, worker.pick(ticket))
             if block < 0:
                 return
             # Reading the others' tallies is slow, so one delay is measured for each batch.
-            began, before = worker.clock(), _updates(board) if ticket == first else 0
+            began, before = worker.clock(), _updates(shared) if ticket == first else 0
             worker.look_up(block, ticket // blocks, change, lane)
             worker.finish_work(began)
             if ticket == first:
-                worker.note_delay(_updates(board) - before)
+                worker.note_delay(_updates(shared) - before)
             began = worker.clock()
             worker.apply(block, change, lane)
             worker.finish_work(began)
-            atomic_store(board.claims, block, 0)
+            atomic_store(shared.claims, block, 0)
 
 
 @kernel
-def _claim(board: Board, block: int) -> int:
+def _claim(shared: SharedWork, block: int) -> int:
     """Take this block, or the next that no one is updating; −1 if the run has been halted."""
     while True:
-        now = atomic_load(board.counters, NEXT) + 1
-        if compare_and_swap(board.claims, block, 0, now):
+        now = atomic_load(shared.counters, NEXT) + 1
+        if compare_and_swap(shared.claims, block, 0, now):
             return block
-        if atomic_load(board.counters, HALT):
+        if atomic_load(shared.counters, HALT):
             return -1
-        taken = atomic_load(board.claims, block)
-        if taken and now - taken > board.patience:
+        taken = atomic_load(shared.claims, block)
+        if taken and now - taken > shared.patience:
             give_way()  # its holder has lost its core, and convergence needs bounded delays
         elif taken:
-            block = (block + 1) % len(board.claims)
+            block = (block + 1) % len(shared.claims)
 
 
 @kernel
-def _updates(board: Board) -> int:
+def _updates(shared: SharedWork) -> int:
     total = 0
-    for worker in range(board.workers):
-        total += atomic_load(board.tallies, LINE * worker)
+    for worker in range(shared.workers):
+        total += atomic_load(shared.tallies, LINE * worker)
     return total
 
 
@@ -203,25 +203,25 @@ def run_in_step(worker: Worker) -> None:
     Each of the two phases is cut into equal shares, and here a ticket is one share. It is given
     out only when the phase before is finished, so a thread with no core holds up no barrier.
     """
-    board, changes = worker.board, worker.changes[0]
-    blocks, shares = len(board.starts) - 1, board.workers
-    while not atomic_load(board.counters, HALT):
-        ticket = atomic_load(board.counters, NEXT)
-        if ticket >= board.end:
+    shared, changes = worker.shared, worker.changes[0]
+    blocks, shares = len(shared.starts) - 1, shared.workers
+    while not atomic_load(shared.counters, HALT):
+        ticket = atomic_load(shared.counters, NEXT)
+        if ticket >= shared.end:
             return
         phase, share = ticket // shares, ticket % shares
-        if atomic_load(board.counters, FINISHED) < phase * shares:
+        if atomic_load(shared.counters, FINISHED) < phase * shares:
             give_way()
-        elif compare_and_swap(board.counters, NEXT, ticket, ticket + 1):
+        elif compare_and_swap(shared.counters, NEXT, ticket, ticket + 1):
             began = worker.clock()
             for block in range(share * blocks // shares, (share + 1) * blocks // shares):
-                change = changes[board.places[block] : board.places[block + 1]]
+                change = changes[shared.places[block] : shared.places[block + 1]]
                 if phase % 2 == 0:
                     worker.look_up(block, phase // 2, change, share)
                 else:
                     worker.apply(block, change, share)
             worker.finish_work(began)
-            atomic_add(board.counters, FINISHED, 1)
+            atomic_add(shared.counters, FINISHED, 1)
 
 
 class Backlog(Record):
@@ -238,9 +238,9 @@ class Backlog(Record):
 @kernel
 def run_stale(worker: Worker, backlog: Backlog) -> None:
     """Imitate asynchrony: hold each change back until up to τ later ones have been computed."""
-    board, slots = worker.board, len(backlog.blocks)
-    blocks = len(board.starts) - 1
-    for ticket in range(board.counters[NEXT], board.end):
+    shared, slots = worker.shared, len(backlog.blocks)
+    blocks = len(shared.starts) - 1
+    for ticket in range(shared.counters[NEXT], shared.end):
         slot = ticket % slots
         backlog.blocks[slot] = worker.pick(ticket)
         backlog.due[slot] = ticket + (worker.generator.below(slots) if slots > 1 else 0)

@@ -4,12 +4,12 @@ import numpy as np
 
 from sigflow._jit import Vector, kernel
 from sigflow.operators.coordinates import Plan
-from sigflow.operators.splittings.parts.composite import Splitting
+from sigflow.operators.splittings.parts.composite import CompositeSplitting
 from sigflow.operators.splittings.parts.steps import gradient_steps
 from sigflow.problems.composite import Composite
 
 
-class BackwardForward(Splitting):
+class BackwardForward(CompositeSplitting):
     """The prox comes first, so blocks may cut across a penalty that couples its entries."""
 
     x: Vector  # prox_g(z), kept in step if g is separable

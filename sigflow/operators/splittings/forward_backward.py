@@ -1,10 +1,10 @@
 """Forward-backward splitting: x ← prox_g(x − γ ∇f(x))."""
 
 from sigflow._jit import Integers, Vector, kernel
-from sigflow.operators.splittings.parts.composite import Splitting
+from sigflow.operators.splittings.parts.composite import CompositeSplitting
 
 
-class ForwardBackward(Splitting):
+class ForwardBackward(CompositeSplitting):
     """With blocks of one entry, this is proximal coordinate descent."""
 
     @kernel

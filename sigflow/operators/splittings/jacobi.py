@@ -9,11 +9,11 @@ from sigflow._jit import Vector, kernel
 from sigflow.linalg.maps import as_stored
 from sigflow.nonlinearities.piecewise import piecewise
 from sigflow.operators.coordinates import Plan
-from sigflow.operators.splittings.parts.composite import Splitting, is_constant
+from sigflow.operators.splittings.parts.composite import CompositeSplitting, is_constant
 from sigflow.problems.composite import Composite
 
 
-class Jacobi(Splitting):
+class Jacobi(CompositeSplitting):
     """One entry after another, it is Gauss–Seidel. Diagonal dominance makes any order converge."""
 
     b: Vector

@@ -11,13 +11,13 @@ from sigflow.nonlinearities.losses import Loss, Quadratic
 from sigflow.nonlinearities.piecewise import Piecewise, piecewise
 from sigflow.operators.coordinates import Plan
 from sigflow.operators.splittings.forward_backward import ForwardBackward
-from sigflow.operators.splittings.parts.composite import Splitting
+from sigflow.operators.splittings.parts.composite import CompositeSplitting
 from sigflow.problems.composite import Composite
 
-_REACH = 1e6  # the step, in units of 1/L: a solve costs the same however long it is
+_STEP = 1e6  # the step, in units of 1/L: a solve costs the same however long it is
 
 
-class QuadraticProximalPoint(Splitting):
+class QuadraticProximalPoint(CompositeSplitting):
     """For least squares or a quadratic, whose prox is a linear solve. It is one block."""
 
     ports: Vector
@@ -32,7 +32,7 @@ class QuadraticProximalPoint(Splitting):
         super().__init__(problem)
         smooth, form = problem.smooth, problem.async_form()
         curvatures = smooth.coordinate_lipschitz() + penalty.l2
-        self.steps = _REACH / np.where(curvatures > 0, curvatures, 1.0)
+        self.steps = _STEP / np.where(curvatures > 0, curvatures, 1.0)
         self.weights, self.ports = 1 / self.steps + penalty.l2, np.zeros(len(self.state))
         self.cost = penalty.cost + (smooth.c if isinstance(smooth, Quadratic) else 0.0)
         if isinstance(smooth, Loss) and isinstance(squares := smooth.function, SumSquares):
@@ -61,7 +61,7 @@ class QuadraticProximalPoint(Splitting):
         return 2
 
 
-def proximal_point(problem: Composite) -> Splitting:
+def proximal_point(problem: Composite) -> CompositeSplitting:
     smooth, penalty = problem.smooth, problem.penalty
     is_quadratic = isinstance(smooth, Quadratic)
     if is_quadratic and not smooth.coordinate_lipschitz().any():

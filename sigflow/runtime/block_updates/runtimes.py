@@ -2,7 +2,7 @@
 
 import math
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 from sigflow._jit.generator import Generator
 from sigflow.linalg.crew import Crew
@@ -56,55 +56,46 @@ class SimulatedDelays(_Stale):
         return super().details() | self._delays(self._line)
 
 
-def _useful(workers: int, operator: BlockUpdates) -> int:
-    return max(1, min(workers, operator.blocks))
-
-
-class _Team:
+class _OnThreads(Runtime):
     """A leader on the caller's thread, and the other workers on threads of their own."""
 
-    def __init__(self, record: Mailboxes | Rounds, seed: int) -> None:
-        self._record, self.crew = record, Crew()
-        self._generators = [Generator(seed, worker) for worker in range(record.workers)]
-
-    def run(self, count: int) -> None:
-        record, (first, *others) = self._record, self._generators
-        record.open()
-        helpers = [partial(record.work, worker, each) for worker, each in enumerate(others, 1)]
-        self.crew.run([partial(record.lead, count, first), *helpers], record.halt)
-
-
-class MasterAndWorkers(_Stale):
-    def __init__(self, operator: BlockUpdates, workers: int, seed: int) -> None:
-        super().__init__(operator)
-        self._mailboxes = Mailboxes(operator.rule, _useful(workers, operator), operator.width)
-        self._team = _Team(self._mailboxes, seed)
-
-    def advance(self, iterations: int) -> None:
-        self._team.run(iterations * self.operator.blocks)
-
-    def close(self) -> None:
-        self._team.crew.close()
-
-    def details(self) -> dict[str, Any]:
-        counts = {"workers": self._mailboxes.workers, "worker_gradients": self._mailboxes.delivered}
-        return super().details() | counts | self._delays(self._mailboxes)
-
-
-class SynchronousRounds(Runtime):
     operator: BlockUpdates
+    _kind: ClassVar[type[Mailboxes] | type[Rounds]]
 
     def __init__(self, operator: BlockUpdates, workers: int, seed: int) -> None:
         super().__init__(operator)
-        self._workers, self._owed = _useful(workers, operator), 0
-        self._team = _Team(Rounds(operator.rule, self._workers, operator.width), seed)
+        self._workers = max(1, min(workers, operator.blocks))
+        self._team: Any = self._kind(operator.rule, self._workers, operator.width)
+        self._generators = [Generator(seed, worker) for worker in range(self._workers)]
+        self._crew = Crew()
 
-    def advance(self, iterations: int) -> None:
-        rounds, self._owed = divmod(self._owed + iterations * self.operator.blocks, self._workers)
-        self._team.run(rounds)
+    def _run(self, count: int) -> None:
+        team, (first, *others) = self._team, self._generators
+        team.open()
+        helpers = [partial(team.work, worker, each) for worker, each in enumerate(others, 1)]
+        self._crew.run([partial(team.lead, count, first), *helpers], team.halt)
 
     def close(self) -> None:
-        self._team.crew.close()
+        self._crew.close()
 
     def details(self) -> dict[str, Any]:
         return super().details() | {"workers": self._workers}
+
+
+class MasterAndWorkers(_OnThreads, _Stale):
+    _kind = Mailboxes
+
+    def advance(self, iterations: int) -> None:
+        self._run(iterations * self.operator.blocks)
+
+    def details(self) -> dict[str, Any]:
+        counts = {"worker_gradients": self._team.delivered}
+        return super().details() | counts | self._delays(self._team)
+
+
+class SynchronousRounds(_OnThreads):
+    _kind, _owed = Rounds, 0
+
+    def advance(self, iterations: int) -> None:
+        rounds, self._owed = divmod(self._owed + iterations * self.operator.blocks, self._workers)
+        self._run(rounds)

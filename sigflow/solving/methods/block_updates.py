@@ -1,16 +1,15 @@
 """Primal-dual block coordinate updates, and their one-block case."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 from sigflow._inputs import as_number
+from sigflow.operators.block_updates.operator import BlockUpdates
+from sigflow.operators.block_updates.program import affine_program
 from sigflow.problems.base import Problem
 from sigflow.runtime.base import Lockstep, Runtime
 from sigflow.runtime.options import Schedule
 from sigflow.solving.methods.base import Method, Resources
-
-if TYPE_CHECKING:
-    from sigflow.operators.block_updates.operator import BlockUpdates
 
 __all__ = ["BCU", "LALM"]
 
@@ -27,14 +26,10 @@ class _AugmentedLagrangian(Method):
         if self.beta is not None:
             as_number("beta", self.beta, above=0)
 
-    def _operator(self, problem: Problem, block_size: int, seed: int) -> "BlockUpdates":
-        from sigflow.operators.block_updates.operator import BlockUpdates
-        from sigflow.operators.block_updates.program import affine_program
-
+    def _operator(self, problem: Problem, block_size: int, seed: int) -> BlockUpdates:
         return BlockUpdates(affine_program(problem), block_size, self.beta, self.average, seed)
 
 
-@dataclass(frozen=True, kw_only=True)
 class LALM(_AugmentedLagrangian):
     """`"lalm"`: the linearised augmented Lagrangian method, which is `BCU` with one block.
 

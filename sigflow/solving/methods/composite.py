@@ -21,7 +21,7 @@ from sigflow.problems.base import Problem
 from sigflow.problems.composite import Composite
 from sigflow.runtime.base import Lockstep, Runtime
 from sigflow.solving.methods.base import Method, Resources
-from sigflow.solving.methods.scheduled import CoordinateMethod
+from sigflow.solving.methods.coordinate import CoordinateMethod
 
 __all__ = [
     "BackwardForward",
@@ -43,7 +43,6 @@ def _composite(method: Method, problem: Problem, *, takes_outer: bool) -> Compos
     return problem
 
 
-@dataclass(frozen=True, kw_only=True)
 class ProximalPoint(CoordinateMethod):
     """x ← prox(x), for a penalty alone, or for a quadratic objective such as least squares."""
 
@@ -53,7 +52,6 @@ class ProximalPoint(CoordinateMethod):
         return proximal_point.proximal_point(_composite(self, problem, takes_outer=False))
 
 
-@dataclass(frozen=True, kw_only=True)
 class Gradient(CoordinateMethod):
     """x ← x − γ (∇f(x) + ∇g(x)), where the penalty g is smooth too, or absent."""
 
@@ -63,7 +61,6 @@ class Gradient(CoordinateMethod):
         return gradient.Gradient(_composite(self, problem, takes_outer=False))
 
 
-@dataclass(frozen=True, kw_only=True)
 class ForwardBackward(CoordinateMethod):
     """x ← prox_g(x − γ ∇f(x)), with γ = 1/L for each block.
 
@@ -79,7 +76,6 @@ class ForwardBackward(CoordinateMethod):
         return forward_backward.ForwardBackward(_composite(self, problem, takes_outer=False))
 
 
-@dataclass(frozen=True, kw_only=True)
 class BackwardForward(CoordinateMethod):
     """x = prox_g(z), then z ← x − γ ∇f(x). Blocks may cut across a penalty such as a ball."""
 
@@ -89,7 +85,6 @@ class BackwardForward(CoordinateMethod):
         return backward_forward.BackwardForward(_composite(self, problem, takes_outer=False))
 
 
-@dataclass(frozen=True, kw_only=True)
 class PeacemanRachford(CoordinateMethod):
     """z ← (2 prox_h − I)(2 prox_g − I) z, damped by a relaxation of 0.9 unless one is given.
 
@@ -102,7 +97,6 @@ class PeacemanRachford(CoordinateMethod):
         return peaceman_rachford.peaceman_rachford(_composite(self, problem, takes_outer=True))
 
 
-@dataclass(frozen=True, kw_only=True)
 class ThreeOperator(CoordinateMethod):
     """x = prox_g(z), then z ← z + prox_h(2 x − z − γ ∇f(x)) − x, for f(x) + g(x) + h(x)."""
 
@@ -112,7 +106,6 @@ class ThreeOperator(CoordinateMethod):
         return three_operator.ThreeOperator(_composite(self, problem, takes_outer=True))
 
 
-@dataclass(frozen=True, kw_only=True)
 class Jacobi(CoordinateMethod):
     """xᵢ ← xᵢ + (b − A x)ᵢ / Aᵢᵢ, for `models.linear_equations` with a dominant diagonal."""
 

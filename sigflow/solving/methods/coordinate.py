@@ -1,18 +1,28 @@
 """The ARock solvers, and the parts from which to make one's own."""
 
+from abc import abstractmethod
 from dataclasses import dataclass, replace
 
 from sigflow._jit import Matrix, Vector, kernel
 from sigflow.operators.base import Estimate
 from sigflow.operators.coordinates import CoordinateOperator
 from sigflow.operators.shared import CachedProduct
+from sigflow.operators.splittings.associative_array import StoredArray, TunedArray
+from sigflow.operators.splittings.douglas_rachford.large_cones import douglas_rachford
+from sigflow.operators.splittings.douglas_rachford.self_dual import SelfDualDouglasRachford
+from sigflow.operators.splittings.fista import CompositeFista, EmbeddedFista
+from sigflow.operators.splittings.forward_backward import ForwardBackward
+from sigflow.operators.splittings.parts.composite import refuse_outer
+from sigflow.operators.splittings.primal_dual.bounded import BoundedPrimalDual
+from sigflow.operators.splittings.primal_dual.composite import CompositePrimalDual
+from sigflow.operators.splittings.primal_dual.overlapping import OverlappingPrimalDual
+from sigflow.operators.splittings.projected_gradient import GradientProjection
 from sigflow.problems.base import Problem
 from sigflow.problems.composite import Composite
 from sigflow.runtime.base import Runtime
-from sigflow.runtime.options import require_switch
+from sigflow.runtime.options import Schedule, require_switch
 from sigflow.runtime.schedule import schedule
-from sigflow.solving.methods.base import Resources
-from sigflow.solving.methods.scheduled import CoordinateMethod
+from sigflow.solving.methods.base import Method, Resources
 
 __all__ = [
     "DRS",
@@ -33,6 +43,27 @@ __all__ = [
 
 
 @dataclass(frozen=True, kw_only=True)
+class CoordinateMethod(Schedule, Method):
+    """A method that updates a block at a time, on any runtime. A subclass gives `operator`.
+
+    Every such method takes the keywords `runtime`, `order`, `probabilities`, `block_size`,
+    `relaxation`, `staleness`, `slowdown`, `refresh` and `timeline`.
+    """
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if not hasattr(cls, "name"):
+            cls.name = cls.__name__  # for the Result; `solve` knows only names that were declared
+
+    @abstractmethod
+    def operator(self, problem: Problem) -> CoordinateOperator:
+        """The update rule for this problem. Raise `InputError` if the problem does not suit."""
+
+    def build(self, problem: Problem, resources: Resources) -> Runtime:
+        return schedule(self.operator(problem), self, resources.workers, resources.seed)
+
+
+@dataclass(frozen=True, kw_only=True)
 class _Splitting(CoordinateMethod):
     plain: bool = False
 
@@ -41,7 +72,6 @@ class _Splitting(CoordinateMethod):
         require_switch("plain", self.plain)
 
 
-@dataclass(frozen=True, kw_only=True)
 class DRS(_Splitting):
     """Douglas–Rachford splitting: v = prox(d), u = project(2 v − d), d ← d + η (u − v).
 
@@ -56,12 +86,10 @@ class DRS(_Splitting):
     name = "drs"
 
     def operator(self, problem: Problem) -> CoordinateOperator:
-        from sigflow.operators.splittings.douglas_rachford.large_cones import douglas_rachford
 
         return douglas_rachford(problem.async_form(), self.plain)
 
 
-@dataclass(frozen=True, kw_only=True)
 class SelfDualDRS(_Splitting):
     """Douglas–Rachford on a linear program's self-dual embedding, which always has a solution.
 
@@ -73,12 +101,10 @@ class SelfDualDRS(_Splitting):
     name = "drs-self-dual"
 
     def operator(self, problem: Problem) -> CoordinateOperator:
-        from sigflow.operators.splittings.douglas_rachford.self_dual import SelfDualDouglasRachford
 
         return SelfDualDouglasRachford(problem.async_form(), self.plain)
 
 
-@dataclass(frozen=True, kw_only=True)
 class PDS(_Splitting):
     """Primal-dual splitting: s⁺ = prox(s + γ A x), x⁺ = prox(x − τ Aᵀ(2 s⁺ − s)).
 
@@ -94,27 +120,22 @@ class PDS(_Splitting):
     name = "pds"
 
     def operator(self, problem: Problem) -> CoordinateOperator:
-        from sigflow.operators.splittings.primal_dual.bounded import BoundedPrimalDual
-        from sigflow.operators.splittings.primal_dual.composite import CompositePrimalDual
 
         if isinstance(problem, Composite):
             return CompositePrimalDual(problem, self.plain)
         return BoundedPrimalDual(problem.async_form(), self.plain)
 
 
-@dataclass(frozen=True, kw_only=True)
 class OverlappingPDS(_Splitting):
     """`PDS` in which each column also moves the duals of its rows, by a share of s⁺ − s."""
 
     name = "pds-overlap"
 
     def operator(self, problem: Problem) -> CoordinateOperator:
-        from sigflow.operators.splittings.primal_dual.overlapping import OverlappingPrimalDual
 
         return OverlappingPrimalDual(problem.async_form(), self.plain)
 
 
-@dataclass(frozen=True, kw_only=True)
 class ProjectedGradient(_Splitting):
     """z ← proj(z − λ ∇g(z)), for a `Composite` or a linear program's self-dual embedding.
 
@@ -124,9 +145,6 @@ class ProjectedGradient(_Splitting):
     name = "projected-gradient"
 
     def operator(self, problem: Problem) -> CoordinateOperator:
-        from sigflow.operators.splittings.forward_backward import ForwardBackward
-        from sigflow.operators.splittings.parts.composite import refuse_outer
-        from sigflow.operators.splittings.projected_gradient import GradientProjection
 
         if isinstance(problem, Composite):
             refuse_outer(self.name, problem)
@@ -134,7 +152,6 @@ class ProjectedGradient(_Splitting):
         return GradientProjection(problem.async_form(), self.plain)
 
 
-@dataclass(frozen=True, kw_only=True)
 class FISTA(_Splitting):
     """`ProjectedGradient` with momentum k/(k + 3), and restarts unless `plain`.
 
@@ -152,8 +169,6 @@ class FISTA(_Splitting):
         return schedule(operator, replace(self, runtime="synchronous"), workers, resources.seed)
 
     def operator(self, problem: Problem) -> CoordinateOperator:
-        from sigflow.operators.splittings.fista import CompositeFista, EmbeddedFista
-        from sigflow.operators.splittings.parts.composite import refuse_outer
 
         if isinstance(problem, Composite):
             refuse_outer(self.name, problem)
@@ -161,7 +176,6 @@ class FISTA(_Splitting):
         return EmbeddedFista(problem.async_form(), self.plain)
 
 
-@dataclass(frozen=True, kw_only=True)
 class GraphAsync(_Splitting):
     """The associative array: look up dₖ and cₖ, and increment by δ = m(dₖ) − cₖ.
 
@@ -179,7 +193,6 @@ class GraphAsync(_Splitting):
     def operator(self, problem: Problem) -> CoordinateOperator:
         from sigflow.graph.reduction import reduce_loop
         from sigflow.graph.synthesis import synthesize
-        from sigflow.operators.splittings.associative_array import StoredArray, TunedArray
         from sigflow.solving.fixed_point import FixedPoint
 
         if isinstance(problem, FixedPoint):

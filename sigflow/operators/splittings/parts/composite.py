@@ -20,7 +20,7 @@ _WORTH_THREADS = 200_000  # entries that an epoch reads
 _WORK_BETWEEN_CHECKS = 1_000_000
 
 
-class Splitting(CoordinateOperator):
+class CompositeSplitting(CoordinateOperator):
     """An iteration on f + g + h. A subclass gives `compute`, and `solution` if it is not x."""
 
     gradient: BlockGradient

@@ -9,7 +9,7 @@ import scipy.sparse
 from scipy.linalg import blas
 
 from sigflow._jit import Matrix, Record, Vector, kernel
-from sigflow.linalg.projectors import FACTOR_LIMIT, Projector, projector
+from sigflow.linalg.projectors import FACTOR_LIMIT, projector
 from sigflow.linalg.projectors.dense import DenseProjector
 from sigflow.operators.coordinates import Plan
 from sigflow.operators.shared import CachedProduct
@@ -51,17 +51,7 @@ class ExplicitCoupling(Coupling):
             out[k - start] = self.product.entry(k)
 
 
-class WeightedCoupling(Coupling):
-    """The reflection in z = B x, of signals that are scaled by the roots of the ports' weights."""
-
-    projector: Projector
-
-    @abstractmethod
-    def set_weights(self, weights: Vector) -> None:
-        """Factor again. `refresh` must follow."""
-
-
-class BasisCoupling(WeightedCoupling):
+class BasisCoupling(Coupling):
     """G = sign (2 U Uᵀ − I), where U spans the subspace or its complement, whichever is smaller.
 
     Uᵀc is cached, so a port costs one row of U, and G itself is never formed.
@@ -101,7 +91,7 @@ class BasisCoupling(WeightedCoupling):
             out[k - start] = self.sign * (2 * out[k - start] - c[k])
 
 
-class FactoredCoupling(WeightedCoupling):
+class FactoredCoupling(Coupling):
     """Each look-up is one solve with a shared sparse factor, so blocks should be few and large."""
 
     projections: Sequence[Callable[[Vector, Vector], None]]
@@ -149,7 +139,8 @@ def suits_a_basis(form: AsyncForm) -> bool:
     return bool(entries <= min(max(4 * given, _SMALL_BASIS), FACTOR_LIMIT))
 
 
-def weighted_coupling(form: AsyncForm, weights: Vector) -> WeightedCoupling:
+def weighted_coupling(form: AsyncForm, weights: Vector) -> BasisCoupling | FactoredCoupling:
+    """The reflection in z = B x, of signals that are scaled by the roots of the ports' weights."""
     if not suits_a_basis(form):
         return FactoredCoupling(form, weights)
     P = form.quadratic

@@ -35,7 +35,7 @@ class Reading(NamedTuple):
     residual: float
 
 
-class RestartedOperator(PacedOperator):
+class HalpernOperator(PacedOperator):
     """A subclass ends `compute` with `pull`, and has `increment` call `move`."""
 
     anchor: Vector

@@ -22,13 +22,13 @@ from sigflow.operators.splittings.parts.coupling import (
     FactoredCoupling,
     weighted_coupling,
 )
-from sigflow.operators.splittings.parts.halpern import Reading, RestartedOperator
+from sigflow.operators.splittings.parts.halpern import HalpernOperator, Reading
 from sigflow.operators.splittings.parts.response import Response
 from sigflow.problems.async_form import AsyncForm
 from sigflow.problems.base import Problem
 
 
-class PortOperator(RestartedOperator):
+class PortOperator(HalpernOperator):
     """A loop of one coupling and one response."""
 
     m: Response

@@ -12,24 +12,24 @@ import scipy.sparse
 
 from sigflow._inputs import InputError
 from sigflow._jit import Vector, kernel
-from sigflow.linalg.maps import LinearMap, as_map
+from sigflow.linalg.maps import LinearMap, as_map, as_stored
 from sigflow.linalg.norms import spectral_norm
 from sigflow.nonlinearities.base import Separable
 from sigflow.nonlinearities.linear import Box, clip
 from sigflow.operators.adaptation.impedances import Impedances
 from sigflow.operators.shared import CachedProduct
-from sigflow.operators.splittings.parts.halpern import Reading, RestartedOperator
+from sigflow.operators.splittings.parts.halpern import HalpernOperator, Reading
 from sigflow.operators.splittings.primal_dual.step import PrimalDual
 from sigflow.problems.async_form import AsyncForm
 
 _NORM_MARGIN = 1.02  # the power method's estimate is from below
 
 
-class BoundedPrimalDual(PrimalDual, RestartedOperator):
+class BoundedPrimalDual(PrimalDual, HalpernOperator):
     """The steps are Pock and Chambolle's if `plain`; else equilibrated, as long as the norm of A
     allows, and balanced between primal and dual at each restart."""
 
-    P: CachedProduct  # read by rows; it caches nothing
+    dot_P: Callable[[int, Vector], float]
     curved: bool
     curvature_gain: float
     prox_at: Callable[[int, float, float], float]
@@ -49,7 +49,8 @@ class BoundedPrimalDual(PrimalDual, RestartedOperator):
         A = _scaled(form.B, of_s, of_x)
         P = _scaled(form.quadratic, of_x, of_x) if self.curved else np.zeros((0, 0))
         self._curvature = _NORM_MARGIN * spectral_norm(as_map(P))
-        self.Ax, self.P, self.reflected = CachedProduct(A), CachedProduct(P), np.zeros((1, rows))
+        self.Ax, self.reflected = CachedProduct(A), np.zeros((1, rows))
+        self.dot_P = as_stored(P.T).dot_row
         self._impedances.weights = np.append(of_x**-2, of_s**2)
         if plain:
             self._impedances.balance = 1.0
@@ -66,8 +67,7 @@ class BoundedPrimalDual(PrimalDual, RestartedOperator):
         for j in range(start, stop):
             x, root, slope = self.state[j], self.roots[j], change[j - start]
             if self.curved:
-                self.P.dots_with(j, j + 1, self.state, change[j - start :])
-                slope += self.curvature_gain * change[j - start]
+                slope += self.curvature_gain * self.dot_P(j, self.state)
             change[j - start] = self.prox_at(j, root * (x - slope), root * root) / root - x
 
     @kernel

@@ -12,7 +12,7 @@ from sigflow.linalg.equilibration import unit_length_scales
 from sigflow.linalg.maps import StoredMatrix, as_stored
 from sigflow.linalg.norms import largest, root_mean_square
 from sigflow.nonlinearities.linear import Box
-from sigflow.operators.tuned.loop.linearized import LinearizedLoop
+from sigflow.operators.splittings.primal_dual.banded import LinearizedLoop
 from sigflow.problems.async_form import AsyncForm
 from sigflow.problems.base import Residuals
 

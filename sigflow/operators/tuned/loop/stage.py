@@ -15,9 +15,9 @@ from sigflow.operators.adaptation.impedances import Impedances
 from sigflow.operators.adaptation.restarts import Anchor, RestartRule
 from sigflow.operators.adaptation.retuning import Retuning
 from sigflow.operators.base import Estimate
+from sigflow.operators.splittings.primal_dual.banded import LinearizedLoop
 from sigflow.operators.tuned.finish import affine as finishing
 from sigflow.operators.tuned.loop.anchored import AnchoredLoop
-from sigflow.operators.tuned.loop.linearized import LinearizedLoop
 from sigflow.operators.tuned.loop.screening import ScreenedLoop
 from sigflow.operators.tuned.stage import Handover, Stage, Workspace
 from sigflow.problems.async_form import AsyncForm

@@ -6,6 +6,9 @@ loop is then the primal-dual hybrid gradient method (O'Connor and Vandenberghe, 
     x⁺ = prox_f(x + steps Bᵀy),   r = B (2 x⁺ − x) − steps y,   y⁺ = (prox_g(r) − r) / steps
 
 and the state (x, y) is reflected through (x⁺, y⁺) and anchored, as d is in `AnchoredLoop`.
+
+This is `step.py` with x first and no f. It has its own kernels for speed: all of x moves at once,
+so no product is cached, and the product, prox and anchor of a band share one pass over memory.
 """
 
 import contextlib
