@@ -30,6 +30,7 @@ _HOMES = {
     "simulate": "solving.simulation",
     "solve": "solving.solver",
     "synthesize": "graph.synthesis",
+    "write": "io.write",
 }
 
 __all__ = [
@@ -57,6 +58,7 @@ __all__ = [
     "solve",
     "synthesize",
     "transforms",
+    "write",
 ]
 
 if TYPE_CHECKING:
@@ -67,6 +69,7 @@ if TYPE_CHECKING:
     from sigflow.interfaces.linprog import linprog
     from sigflow.io.data import read_data
     from sigflow.io.read import read
+    from sigflow.io.write import write
     from sigflow.problems.async_form import AsyncForm
     from sigflow.problems.composite import Composite
     from sigflow.problems.conic import ConeProgram

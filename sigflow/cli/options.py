@@ -43,7 +43,9 @@ def limits(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def add_problem_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="MPS, QPS, SDPA or MATLAB; may be compressed")
+    parser.add_argument(
+        "file", metavar="FILE", help="MPS, QPS, LP, CBF, SDPA or MATLAB; may be compressed"
+    )
     parser.add_argument("--relax", action="store_true", help="let integer variables be fractions")
     add_limit_arguments(parser)
 

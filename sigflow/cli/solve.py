@@ -1,4 +1,4 @@
-"""Solve the linear, quadratic or semidefinite program in a file."""
+"""Solve the linear, quadratic or cone program in a file."""
 
 import argparse
 from typing import Any

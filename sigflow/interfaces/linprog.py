@@ -66,7 +66,7 @@ def linprog(
     (array([2., 2.]), array([-1., -1.]))
     """
     c = as_vector("c", c)
-    if integrality is not None and as_vector("integrality", integrality, len(c)).any():
+    if integrality is not None and _has_integers(integrality, len(c)):
         raise InputError("integrality must be all zero: integer variables are not supported")
     A_ub, b_ub = _rows("ub", A_ub, b_ub, len(c))
     A_eq, b_eq = _rows("eq", A_eq, b_eq, len(c))
@@ -88,6 +88,12 @@ def linprog(
     return _translated(
         solve(problem, "auto" if is_scipys else method, **keywords), problem, len(b_ub)
     )
+
+
+def _has_integers(integrality: Any, size: int) -> bool:
+    """As in SciPy, one entry stands for every variable."""
+    kinds = as_vector("integrality", integrality)
+    return bool((kinds if len(kinds) <= 1 else as_vector("integrality", kinds, size)).any())
 
 
 def _rows(kind: str, A: Any, b: Any, columns: int) -> tuple[AnyMatrix, Array]:

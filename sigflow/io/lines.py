@@ -71,6 +71,13 @@ class Lines:
             self.require(places, np.isfinite(values) | infinite, "{} is not a finite number")
         return values
 
+    def integers(self, places: Places, least: int, most: "int | Places", cause: str) -> Places:
+        """Read words as whole numbers, refusing with `cause` one that is out of range."""
+        values = self.numbers(places)
+        self.require(places, values == np.round(values), "{} is not a whole number")
+        self.require(places, (least <= values) & (values <= most), cause)
+        return values.astype(np.intp)
+
 
 def as_numbers(words: list[bytes]) -> Array:
     """The words' values, with NaN for each that is no number."""
@@ -89,20 +96,62 @@ def _number(word: bytes) -> float:
 
 def blocks_of_lines(source: Source, text: bytes) -> Iterator[Lines]:
     """The whole text, a block at a time. `margin` is the first character of each line."""
-    start, line = 0, 1
+    return (_split(source, b"\n" + block, line) for block, line in blocks_of_text(source, text))
+
+
+def blocks_of_text(source: Source, text: bytes, line: int = 1) -> Iterator[tuple[bytes, int]]:
+    """Some whole lines at a time, with the number of the first."""
+    start = 0
     while start < len(text):
         end = text.find(b"\n", start + _BLOCK) + 1 or len(text)
         block = text[start:end] if end - start <= _LONGEST_LINE else None
         if block is None:
             line += text.count(b"\n", start, start + _BLOCK)
             raise source.error(f"the line is longer than {_LONGEST_LINE:,} characters", line)
-        lines, newlines = _split(source, b"\n" + block, line)
-        yield lines
-        start, line = end, line + newlines
+        yield block, line
+        start, line = end, line + block.count(b"\n")
 
 
-def _split(source: Source, block: bytes, first_line: int) -> tuple[Lines, int]:
-    """Split a block that starts with a newline, and count its other newlines."""
+class Cursor:
+    """Hands out a text's lines in order, one or many at a time. `line` is the last one's number."""
+
+    def __init__(self, source: Source, text: bytes) -> None:
+        self.source, self.line = source, 0
+        self._blocks = blocks_of_lines(source, text)
+        self._waiting: Lines | None = None
+
+    def at_end(self) -> bool:
+        while not self._waiting:
+            self._waiting = next(self._blocks, None)
+            if self._waiting is None:
+                return True
+        return False
+
+    def take(self, count: int, what: str) -> Iterator[Lines]:
+        """The next lines, in pieces. `what` names them if the text ends too soon."""
+        while count:
+            if self.at_end():
+                raise self.source.error(f"the file ends before {what}", self.line)
+            piece = self._piece(count)
+            count -= len(piece)
+            yield piece
+
+    def one(self, what: str) -> Lines:
+        return next(self.take(1, what))
+
+    def rest(self) -> Iterator[Lines]:
+        while not self.at_end():
+            yield self._piece(_LONGEST_LINE)
+
+    def _piece(self, most: int) -> Lines:
+        assert self._waiting is not None
+        piece, self._waiting = self._waiting[:most], self._waiting[most:]
+        self.line = int(piece.word_lines[piece.first[-1]])
+        return piece
+
+
+def _split(source: Source, block: bytes, first_line: int) -> Lines:
+    """Split a block that starts with a newline."""
     characters = np.frombuffer(block, np.uint8)
     in_word = np.frombuffer(block.translate(_IS_WORD), np.bool_)
     (before_words,) = (in_word[1:] > in_word[:-1]).nonzero()
@@ -113,4 +162,4 @@ def _split(source: Source, block: bytes, first_line: int) -> tuple[Lines, int]:
     word_lines = np.arange(first_line, first_line + len(first)).repeat(count)
     filled = count > 0
     margin = characters[before_lines[filled] + 1]
-    return Lines(source, words, word_lines, first[filled], count[filled], margin), len(first) - 1
+    return Lines(source, words, word_lines, first[filled], count[filled], margin)

@@ -7,8 +7,15 @@ from sigflow.io.matlab import is_matlab, read_program
 from sigflow.io.source import MAX_BYTES, MAX_DIMENSION, Source
 from sigflow.problems.base import Problem
 
-# SDPA's first line is a comment in quotes, or else a count that may follow comments with a star.
-_SDPA_START = re.compile(rb'\s*+(?:\*[^\r\n]*+\s*+)*+(?:"|\d+\s)')
+# Not .lp, which is also given to linear programs in MPS.
+_SUFFIXES = {".mps": "mps", ".qps": "mps", ".cbf": "cbf", ".dat-s": "sdpa", ".sdpa": "sdpa"}
+_STARTS = {
+    "mps": re.compile(rb"\s*+(?:\*.*+\s*+)*+(?:NAME|ROWS|OBJSENSE?|OBJNAME)\s", re.IGNORECASE),
+    # A comment in quotes, or else a count that may follow comments with a star.
+    "sdpa": re.compile(rb'\s*+(?:\*.*+\s*+)*+(?:"|\d+\s)'),
+    "cbf": re.compile(rb"\s*+(?:#.*+\s*+)*+VER\s", re.IGNORECASE),
+    "lp": re.compile(rb"\s*+(?:\\|/[*/]|(?:min|max)(?:imi[sz]e|imum)?[\s:])", re.IGNORECASE),
+}
 
 
 def read(
@@ -18,7 +25,7 @@ def read(
     max_bytes: int = MAX_BYTES,
     max_dimension: int = MAX_DIMENSION,
 ) -> Problem:
-    """Read an MPS, QPS, SDPA or MATLAB file, which may be compressed with gzip, bzip2 or xz.
+    """Read an MPS, QPS, LP, CBF, SDPA or MATLAB file, perhaps compressed by gzip, bzip2 or xz.
 
     A fault raises `InputError`, which names the file, the line and the cause.
 
@@ -48,6 +55,14 @@ def read(
             from sigflow.io.sdpa import read_sdpa
 
             return read_sdpa(source, relax)
+        case "lp":
+            from sigflow.io.lp import read_lp
+
+            return read_lp(source, relax)
+        case "cbf":
+            from sigflow.io.cbf import read_cbf
+
+            return read_cbf(source, relax)
         case _:
             from sigflow.io.mps import read_mps
 
@@ -57,8 +72,8 @@ def read(
 def _format(source: Source) -> str:
     if is_matlab(source):
         return "matlab"
-    if source.suffix in (".mps", ".qps"):
-        return "mps"
-    if source.suffix in (".dat-s", ".sdpa") or _SDPA_START.match(source.utf8()):
-        return "sdpa"
-    return "mps"
+    if source.suffix in _SUFFIXES:
+        return _SUFFIXES[source.suffix]
+    text = source.utf8()
+    found = (name for name, start in _STARTS.items() if start.match(text))
+    return next(found, "lp" if source.suffix == ".lp" else "mps")

@@ -5,17 +5,15 @@ Fᵢ. It gives m, the number of blocks, their orders (negative for a diagonal bl
 line `matrix block row column value` for each entry of one triangle.
 """
 
-import itertools
 import re
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
 
 from sigflow._jit import Integers, Vector
-from sigflow.io.lines import Lines, as_numbers, blocks_of_lines
-from sigflow.io.source import Source, quoted
+from sigflow.io.lines import Cursor, Lines, as_numbers
+from sigflow.io.source import INTEGERS, Source, quoted
 from sigflow.nonlinearities.cones import Cone, NonnegativeCone, SemidefiniteCone
 from sigflow.problems.conic import ConeProgram
 
@@ -37,11 +35,11 @@ def read_sdpa(source: Source, relax: bool = False) -> ConeProgram:
     text = source.utf8()
     if not relax and (section := _INTEGER_SECTION.search(text)):
         raise source.error(
-            "integer variables are not supported; --relax (relax=True) lets them be fractions",
+            INTEGERS,
             text.count(b"\n", 0, section.end()) + 1,
         )
     text = _REMARK.sub(b"", text).translate(_PUNCTUATION)
-    header = _Header(source, blocks_of_lines(source, text))
+    header = _Header(source, text)
     count = header.count("the number of variables")
     orders = header.integers(header.count("the number of blocks"), "block sizes")
     if not orders.all():
@@ -53,7 +51,7 @@ def read_sdpa(source: Source, relax: bool = False) -> ConeProgram:
     c = header.numbers(count, "costs")
 
     starts = np.cumsum(sizes) - sizes
-    pieces = [_entries(lines, count, orders, starts) for lines in header.rest() if len(lines)]
+    pieces = [_entries(lines, count, orders, starts) for lines in header.rest()]
     if not pieces:
         raise source.error("the file ends before the first entry of a matrix")
     entries = _without_repeats(source, _Entries(*map(np.concatenate, zip(*pieces, strict=True))))
@@ -67,24 +65,21 @@ def _cone(order: int) -> Cone:
     return SemidefiniteCone(order) if order > 0 else NonnegativeCone(-order)
 
 
-class _Header:
-    """Reads lists of numbers. A list starts on a new line, and words may follow its end."""
-
-    def __init__(self, source: Source, blocks: Iterator[Lines]) -> None:
-        self._source, self._blocks = source, blocks
-        self._waiting: Lines | None = None
-        self.line = 0
+class _Header(Cursor):
+    """Reads lists of numbers. A list starts on a new line, and a remark may follow its end."""
 
     def numbers(self, count: int, what: str) -> Vector:
         parts, missing = [np.zeros(0)], count
         while missing:
-            words = self._next_line(what)
+            words = self.one(what).line(0)
             parts.append(as_numbers(words[:missing]))
             if not np.isfinite(parts[-1]).all():
                 word = quoted(words[np.argmin(np.isfinite(parts[-1]))])
-                raise self._source.error(f"expected {what}, but found {word}", self.line)
-            if len(words) > missing and words[missing][0] in _STARTS_A_NUMBER:
-                raise self._source.error(
+                raise self.source.error(f"expected {what}, but found {word}", self.line)
+            if len(words) > missing and all(
+                word[0] in _STARTS_A_NUMBER for word in words[missing:]
+            ):
+                raise self.source.error(
                     f"expected {what}, {count} in all, but the line holds more", self.line
                 )
             missing -= len(parts[-1])
@@ -93,28 +88,16 @@ class _Header:
     def integers(self, count: int, what: str) -> Integers:
         values = self.numbers(count, what)
         if (values != np.round(values)).any():
-            raise self._source.error(f"{what} must be whole", self.line)
-        self._source.require_dimension(int(np.abs(values).max()), f"one of {what}", self.line)
+            raise self.source.error(f"{what} must be whole", self.line)
+        self.source.require_dimension(int(np.abs(values).max()), f"one of {what}", self.line)
         return values.astype(np.int64)
 
     def count(self, what: str) -> int:
         (value,) = self.numbers(1, what)
         if value < 1 or value != round(value):
-            raise self._source.error(f"{what} must be a whole number above 0", self.line)
-        self._source.require_dimension(int(value), what, self.line)
+            raise self.source.error(f"{what} must be a whole number above 0", self.line)
+        self.source.require_dimension(int(value), what, self.line)
         return int(value)
-
-    def rest(self) -> Iterator[Lines]:
-        return itertools.chain([] if self._waiting is None else [self._waiting], self._blocks)
-
-    def _next_line(self, what: str) -> list[bytes]:
-        while not self._waiting:
-            self._waiting = next(self._blocks, None)
-            if self._waiting is None:
-                raise self._source.error(f"the file ends before {what}", self.line)
-        lines, self._waiting = self._waiting, self._waiting[1:]
-        self.line = int(lines.word_lines[lines.first[0]])
-        return lines.line(0)
 
 
 def _entries(lines: Lines, count: int, orders: Integers, starts: Integers) -> _Entries:
@@ -122,18 +105,13 @@ def _entries(lines: Lines, count: int, orders: Integers, starts: Integers) -> _E
     lines.require(
         first, lines.count == 5, "an entry needs five numbers: matrix, block, row, column, value"
     )
-
-    def index(field: int, least: int, most: "int | Integers", cause: str) -> Integers:
-        values = lines.numbers(first + field)
-        lines.require(first + field, values == np.round(values), "{} is not a whole number")
-        lines.require(first + field, (least <= values) & (values <= most), cause)
-        return values.astype(np.int64)
-
-    matrix = index(0, 0, count, f"there is no matrix {{}}; they run from 0 to {count}")
-    block = index(1, 1, len(orders), f"there is no block {{}}; they run from 1 to {len(orders)}")
+    matrix = lines.integers(first, 0, count, f"there is no matrix {{}}; they run from 0 to {count}")
+    block = lines.integers(
+        first + 1, 1, len(orders), f"there is no block {{}}; they run from 1 to {len(orders)}"
+    )
     order = orders[block - 1]
-    row = index(2, 1, abs(order), "row {} is outside its block") - 1
-    column = index(3, 1, abs(order), "column {} is outside its block") - 1
+    row = lines.integers(first + 2, 1, abs(order), "row {} is outside its block") - 1
+    column = lines.integers(first + 3, 1, abs(order), "column {} is outside its block") - 1
     lines.require(
         first, (order > 0) | (row == column), "the entry is off a diagonal block's diagonal"
     )

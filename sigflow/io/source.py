@@ -16,6 +16,9 @@ from sigflow._inputs import InputError, as_count
 
 MAX_BYTES = 2**30
 MAX_DIMENSION = 10**7
+INTEGERS = (
+    "integer variables are not supported; relax=True (--relax) solves without them being whole"
+)
 
 _PIECE = 2**20
 _KEPT_UNSEEN = 2**26  # more than this is measured before any of it is kept
@@ -51,10 +54,7 @@ class Source:
         self.name = os.fsdecode(path)
         self.max_bytes = as_count("max_bytes", max_bytes, at_least=1)
         self.max_dimension = as_count("max_dimension", max_dimension, at_least=1)
-        plain = Path(self.name.lower())
-        self.suffix = (
-            Path(plain.stem).suffix if plain.suffix in _COMPRESSED_SUFFIXES else plain.suffix
-        )
+        self.suffix = plain_suffix(self.name)
         self.data = self._decompressed(self._stored())
         if not self.data or self.data.isspace():
             raise self.error("the file is empty")
@@ -170,6 +170,11 @@ class Source:
             return data.removeprefix(codecs.BOM_UTF8).decode("cp1252")
         except UnicodeDecodeError:  # Windows leaves five codes unused; names must stay distinct
             return data.decode("latin-1")
+
+
+def plain_suffix(name: str) -> str:
+    plain = Path(name.lower())
+    return Path(plain.stem).suffix if plain.suffix in _COMPRESSED_SUFFIXES else plain.suffix
 
 
 def quoted(word: bytes | str) -> str:

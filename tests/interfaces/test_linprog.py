@@ -68,6 +68,7 @@ EDGES = {
     "rescaled rows": SMALL | {"A_ub": [[1e6, 1e6], [2e-6, 1e-6]], "b_ub": [4e6, 6e-6]},
     "rescaled columns": SMALL | {"c": [-3e6, -2e-6], "A_ub": [[1e6, 1e-6], [2e6, 1e-6]]},
     "huge bound elsewhere": {"c": [0, 1], "A_ub": [[1, 0], [0, 1]], "b_ub": [1e12, -1]},
+    "one integrality for all": SMALL | {"integrality": [0]},
     "SciPy's method": SMALL | {"method": "highs-ds", "integrality": 0},
 }
 

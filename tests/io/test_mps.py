@@ -211,12 +211,32 @@ def test_quadratic_sections_give_the_same_program(write, section):
     assert_array_equal(qp.P.toarray(), [[4, 1], [1, 2]])
 
 
+@pytest.mark.parametrize("last", ["cost", "most", "2.0", "100", "6.0", "7.0", "8.0"])
+def test_a_dollar_starts_a_remark_in_free_format(write, last):
+    text = re.sub(" +", " ", CLEAN).replace("least", "$least")
+    assert_is_clean(sf.read(write(text.replace(f"{last}\n", f"{last} $ empty column\n"))))
+
+
+def test_a_sense_in_a_comment_is_announced_and_yields_to_objsense(write):
+    with pytest.warns(UserWarning, match="line 1: the objective is maximised"):
+        assert sf.read(write("*SENSE:Maximize\n" + CLEAN)).maximize
+    assert_is_clean(sf.read(write("*SENSE:Minimize\n" + CLEAN)))
+    assert_is_clean(sf.read(write("*SENSE:Maximize\n" + with_section("OBJSENSE MIN", "ROWS"))))
+
+
+def test_a_column_may_first_be_named_in_bounds_or_quadobj(write):
+    qp = sf.read(write(with_section(" UP limits z 2\nQUADOBJ\n z z 3\n w w 4")))
+    assert qp.column_names == ("x", "y", "z", "w")
+    assert (qp.P.diagonal().tolist(), qp.upper[2]) == ([0, 0, 3, 4], 2)
+    with pytest.warns(UserWarning, match="line 15: column 'z' has a bound, but is in no row"):
+        assert sf.read(write(with_bounds(" UP b z 1"))).shape == (3, 3)
+
+
 REFUSALS = [
     (with_markers(CLEAN), "line 10: integer variables .* relax=True"),
     *((with_bounds(f" {kind} b y 1"), "line 15: integer") for kind in ("BV", "LI", "UI")),
     (with_bounds(" SC b y 1"), "line 15: semi-continuous"),
     (with_bounds(" XX b y 1"), "line 15: 'XX' is not a kind of bound"),
-    (with_bounds(" UP b z 1"), "line 15: column 'z' is not in COLUMNS"),
     (with_bounds(" UP y"), "line 15: .* needs a column and a value"),
     (with_bounds(" UP b y"), "line 15: 'y' is not a number"),
     (with_section("SOS\n S1 SOS one 1"), "line 16: special ordered sets"),

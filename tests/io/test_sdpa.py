@@ -22,6 +22,7 @@ ENTRIES = CLEAN.split("1 4\n")[1]
 SAME = {
     "comments": '"a title: 3 blocks\n* another\n' + CLEAN + '\n"the end',
     "words after counts": "2 = mDIM\n2 =nBLOCK\n2 -2 block sizes\n1 4 costs\n" + ENTRIES,
+    "a count in the remark": "2 (2 variables)\n2 (2 blocks)\n2 -2\n1 4\n" + ENTRIES,
     "braces and commas": "2\n2\n(2, -2)\n{+1.0,+4.0e0}\n" + ENTRIES.replace(" ", ",\t"),
     "lists over lines": "2\n2\n2\n-2\n{\n1,\n4\n}\n" + ENTRIES,
     "lower triangle": CLEAN.replace("0 1 1 2", "0 1 2 1"),

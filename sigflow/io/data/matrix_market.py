@@ -5,6 +5,7 @@ import re
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 
 from sigflow.io.lines import blocks_of_lines
 from sigflow.io.source import Source
@@ -13,7 +14,7 @@ _HEADER = re.compile(
     rb"""
     \s* %%?matrixmarket [ \t]+ matrix
     [ \t]+ (array|coordinate)
-    [ \t]+ (real|double|integer|pattern|complex)
+    [ \t]+ (real|double|integer|unsigned-integer|pattern|complex)
     [ \t]+ (general|symmetric|skew-symmetric|hermitian) [ \t]* \n
     (?: [ \t]*+ (?:%.*+)?+ \n )*+                                     # comments and blank lines
     [ \t]* (\d{1,30}) [ \t]+ (\d{1,30}) (?: [ \t]+ (\d{1,30}) )?      # rows, columns, entries
@@ -25,7 +26,7 @@ _NOT_WHOLE = re.compile(rb"[^-+\d]")
 
 
 def read_matrix_market(source: Source) -> Any:
-    import scipy.io
+    from scipy.io import mmread
 
     text = source.utf8()
     header = _HEADER.match(text)
@@ -51,12 +52,41 @@ def read_matrix_market(source: Source) -> Any:
     _check_entries(source, body, entries, 2 * bool(header[6]), field != "pattern")
     sizes = b" ".join(filter(None, header.group(4, 5, 6))).decode()
     field = field if field == "pattern" else "real"
-    clean = f"%%MatrixMarket matrix {layout} {field} {symmetry}\n" + "%\n" * (line - 2) + sizes
+    stored = symmetry if layout == "array" else "general"  # SciPy would add a pair given twice
+    clean = f"%%MatrixMarket matrix {layout} {field} {stored}\n" + "%\n" * (line - 2) + sizes
     numbers = body[line - 1 :].replace(b"+", b"").lower().replace(b"d", b"e")
     try:
-        return scipy.io.mmread(io.BytesIO(clean.encode() + numbers + b"\n"))
+        matrix: Any = mmread(io.BytesIO(clean.encode() + numbers + b"\n"))
     except (ValueError, OverflowError, RuntimeError) as error:
         raise source.error(str(error)) from None
+    if layout == "array":
+        return matrix
+    if field == "pattern":
+        kept = np.unique(matrix.row.astype(np.int64) * columns + matrix.col, return_index=True)[1]
+        matrix = _entries_at(matrix, kept)
+    return matrix if symmetry == "general" else _mirrored(source, matrix, symmetry)
+
+
+def _entries_at(matrix: Any, kept: Any) -> Any:
+    entries = matrix.data[kept], (matrix.row[kept], matrix.col[kept])
+    return scipy.sparse.coo_array(entries, matrix.shape)
+
+
+def _mirrored(source: Source, listed: Any, symmetry: str) -> Any:
+    """The whole matrix. A pair may be listed in either triangle, or in both if they agree."""
+    sign = -1.0 if symmetry == "skew-symmetric" else 1.0
+    listed.sum_duplicates()
+    row, column = listed.row.astype(np.int64), listed.col.astype(np.int64)
+    pair = np.maximum(row, column) * listed.shape[0] + np.minimum(row, column)
+    _, kept, partner = np.unique(pair, return_index=True, return_inverse=True)
+    below = np.where(row < column, sign, 1.0) * listed.data
+    clashes = (below != below[kept][partner]) | ((row == column) & (below != sign * below))
+    if clashes.any():
+        i, j = row[clashes][0] + 1, column[clashes][0] + 1
+        cause = "is not 0" if i == j else f"disagrees with entry ({j}, {i})"
+        raise source.error(f"the matrix is said to be {symmetry}, but entry ({i}, {j}) {cause}")
+    once = _entries_at(listed, kept)
+    return once + sign * _entries_at(once, once.row != once.col).T
 
 
 def _check_entries(source: Source, body: bytes, entries: int, indices: int, valued: bool) -> None:

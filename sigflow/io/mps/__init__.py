@@ -1,10 +1,9 @@
 """MPS and QPS files, in free or fixed format."""
 
-import warnings
-
-from sigflow.io.mps.assembly import assemble
+from sigflow.io.mps.comments import heed_comments
 from sigflow.io.mps.fixed import as_free_format
 from sigflow.io.mps.parser import parse
+from sigflow.io.polyhedral.assembly import assemble
 from sigflow.io.source import FileError, Source
 from sigflow.problems.linear import PolyhedralProgram
 
@@ -25,7 +24,5 @@ def read_mps(source: Source, relax: bool = False) -> PolyhedralProgram:
         except FileError as as_fixed:
             # The reading that got further is the one that the author meant.
             raise as_free if 0 < as_fixed.line <= as_free.line else as_fixed from None
-    problem = assemble(source, model)
-    for message in model.warnings:
-        warnings.warn(message, stacklevel=3)
-    return problem
+    heed_comments(source, text, model)
+    return assemble(source, model)

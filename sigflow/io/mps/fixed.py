@@ -3,7 +3,7 @@
 import io
 import re
 
-SPACE_IN_NAME = "\0"  # no text file holds this, and it does not part words
+from sigflow.io.polyhedral.model import SPACE_IN_NAME
 
 # The fields start in columns 2, 5, 15, 25, 40 and 50, and columns 73 on number the card.
 _CARD = re.compile(r" (..) (.{8})  (.{8})  (.{12})   (.{8})  (.{12}) {11}")

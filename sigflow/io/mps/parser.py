@@ -1,12 +1,13 @@
 """The grammar of free-format MPS: which section a line is in, and what its words mean."""
 
+import dataclasses
 import itertools
 
 import numpy as np
 
 from sigflow.io.lines import Lines, Mask, Places, as_numbers, blocks_of_lines
-from sigflow.io.mps.model import Bound, Entries, Model, Row
-from sigflow.io.source import Source, quoted
+from sigflow.io.polyhedral.model import Bound, Entries, Model, Row
+from sigflow.io.source import INTEGERS, Source, quoted
 
 _UNSUPPORTED = {
     "SOS": "special ordered sets",
@@ -19,19 +20,24 @@ _UNSUPPORTED = {
     "LAZYCONS": "lazy constraints",
     "USERCUTS": "user cuts",
 }
+_FORMATS = "sigflow reads MPS, QPS, LP, CBF, SDPA and .mat"
 _QUADRATIC = ("QUADOBJ", "QMATRIX", "QSECTION")
 _WITH_ARGUMENT = {"NAME", "OBJSENSE", "OBJSENS", "OBJNAME", "QSECTION", "QCMATRIX", "CSECTION"}
-_SECTIONS = {
+SECTIONS = {
     *("ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA"),
     *_QUADRATIC,
     *_WITH_ARGUMENT,
     *_UNSUPPORTED,
 }
-_SENSES = {b"MAX": True, b"MAXIMIZE": True, b"MAXIMISE": True}
-_SENSES |= {word.replace(b"MAX", b"MIN"): False for word in _SENSES}
-_INTEGERS = (
-    "integer variables are not supported; relax=True (--relax) solves without them being whole"
-)
+# How many words may stand before a remark.
+_REMARK_FIELDS = {
+    "ROWS": (2,),
+    **dict.fromkeys(("COLUMNS", *_QUADRATIC), (3, 5)),
+    **dict.fromkeys(("RHS", "RANGES"), (2, 3, 4, 5)),
+    "BOUNDS": (3, 4),
+}
+SENSES = {b"MAX": True, b"MAXIMIZE": True, b"MAXIMISE": True}
+SENSES |= {word.replace(b"MAX", b"MIN"): False for word in SENSES}
 
 
 def _in_any_case(kinds: type[Row] | type[Bound]) -> dict[bytes, int]:
@@ -48,7 +54,7 @@ _BOUND_KINDS |= dict.fromkeys([b"SC", b"sc", b"SI", b"si"], _SEMI_CONTINUOUS)
 
 
 def parse(source: Source, text: bytes, relax: bool) -> Model:
-    parser = _Parser(source, relax)
+    parser = _Parser(source, relax, has_dollars=b"$" in text)
     for lines in blocks_of_lines(source, text):
         parser.read(lines[lines.margin != ord("*")])
     if not parser.section:
@@ -62,10 +68,10 @@ def parse(source: Source, text: bytes, relax: bool) -> Model:
 
 
 class _Parser:
-    def __init__(self, source: Source, relax: bool) -> None:
+    def __init__(self, source: Source, relax: bool, has_dollars: bool) -> None:
         self.model = Model()
         self.section = ""
-        self._source, self._relax = source, relax
+        self._source, self._relax, self._has_dollars = source, relax, has_dollars
         self._inside_markers = False
         self._set_name: bytes | None = None
 
@@ -78,7 +84,7 @@ class _Parser:
             candidates.tolist(), lines.words[lines.first[candidates]], strict=True
         ):
             keyword = word.upper().decode()
-            if keyword in _SECTIONS and self._is_header(keyword, lines.count[index]):
+            if keyword in SECTIONS and self._is_header(keyword, lines.count[index]):
                 if index > start:
                     self._read_data(lines[start:index])
                 self._begin(keyword, lines, index)
@@ -112,6 +118,8 @@ class _Parser:
             self._read_option(lines, place + 1)
 
     def _read_data(self, lines: Lines) -> None:
+        if self._has_dollars:
+            lines = self._without_remarks(lines)
         match self.section:
             case "ROWS":
                 self._read_rows(lines)
@@ -133,14 +141,25 @@ class _Parser:
                 pass  # notes may follow the model
             case _:
                 cause = "expected an MPS section such as NAME or ROWS, but found {}"
-                raise lines.error(lines.first[0], f"{cause}; sigflow reads MPS, QPS, SDPA and .mat")
+                raise lines.error(lines.first[0], f"{cause}; {_FORMATS}")
+
+    def _without_remarks(self, lines: Lines) -> Lines:
+        """A $ starts a remark where the line could end, unless it starts a name that is known."""
+        known = self.model.columns if self.section in ("BOUNDS", *_QUADRATIC) else self.model.rows
+        count = lines.count.copy()
+        for field in reversed(_REMARK_FIELDS.get(self.section, ())):
+            (long,) = (count > field).nonzero()
+            words = lines.words[lines.first[long] + field]
+            is_remark = [word[:1] == b"$" and word not in known for word in words]
+            count[long[is_remark]] = field
+        return dataclasses.replace(lines, count=count)
 
     def _read_option(self, lines: Lines, place: int) -> None:
         word = lines.words[place]
         if self.section == "OBJNAME":
             self.model.objective = word
-        elif word.upper() in _SENSES and self.model.maximize is None:
-            self.model.maximize = _SENSES[word.upper()]
+        elif word.upper() in SENSES and self.model.maximize is None:
+            self.model.maximize = SENSES[word.upper()]
         else:
             raise lines.error(place, "OBJSENSE takes one MAX or MIN, not {}")
 
@@ -169,7 +188,7 @@ class _Parser:
         columns = runs[changes.cumsum() - 1]
         if marked is not None:
             self.model.marked_columns.append(columns[marked])
-        self._add_pairs(lines, lines.first + 1, columns, self.model.rows, "row {} is not in ROWS")
+        self._add_pairs(lines, lines.first + 1, columns, self.model.rows)
 
     def _without_markers(self, lines: Lines) -> tuple[Lines, Mask | None]:
         """The other lines, and which of them lie between integer markers."""
@@ -185,7 +204,7 @@ class _Parser:
             if kind not in (b"INTORG", b"INTEND"):
                 raise lines.error(place, "the marker {} is not supported")
             if kind == b"INTORG" and not self._relax:
-                raise lines.error(place, _INTEGERS)
+                raise lines.error(place, INTEGERS)
             states.append(kind == b"INTORG")
         self._inside_markers = states[-1]
         return lines[~is_marker], np.array(states)[is_marker.cumsum()][~is_marker]
@@ -194,25 +213,31 @@ class _Parser:
         self._require_shape(lines, (lines.count >= 2) & (lines.count <= 5), "rows and values")
         self._notice_sets(lines, lines.first[lines.count % 2 == 1])
         start, column = lines.first + lines.count % 2, np.zeros(len(lines), np.intp)
-        self._add_pairs(lines, start, column, self.model.rows, "row {} is not in ROWS")
+        self._add_pairs(lines, start, column, self.model.rows)
 
     def _read_quadratic(self, lines: Lines) -> None:
         self._require_shape(
             lines, (lines.count == 3) | (lines.count == 5), "two columns and a value"
         )
-        known, cause = self.model.columns, "column {} is not in COLUMNS"
+        seconds = np.append(lines.first + 1, lines.first[lines.count == 5] + 3)
+        self._columns(lines, np.sort(np.append(lines.first, seconds)))
         self._add_pairs(
-            lines, lines.first + 1, lines.indices(lines.first, known, cause), known, cause
+            lines, lines.first + 1, self._columns(lines, lines.first), self.model.columns
         )
 
+    def _columns(self, lines: Lines, places: Places) -> Places:
+        """Look columns up. Pyomo leaves out of COLUMNS one that has no linear term."""
+        known, names = self.model.columns, lines.words[places].tolist()
+        return np.array([known.setdefault(name, len(known)) for name in names], np.intp)
+
     def _add_pairs(
-        self, lines: Lines, start: Places, columns: Places, known: dict[bytes, int], cause: str
+        self, lines: Lines, start: Places, columns: Places, known: dict[bytes, int]
     ) -> None:
         """Record the one or two pairs of a name and a value that each line has from `start`."""
         pairs = lines.count // 2
         places = start.repeat(pairs)
         places[1:] += 2 * (places[1:] == places[:-1])
-        rows = lines.indices(places, known, cause)
+        rows = lines.indices(places, known, "row {} is not in ROWS")
         values = lines.numbers(places + 1, infinite=self.section in ("RHS", "RANGES"))
         entries = Entries(rows, columns.repeat(pairs), values, lines.word_lines[places])
         self.model.sections[self.section].append(entries)
@@ -225,15 +250,22 @@ class _Parser:
             first, kinds != _SEMI_CONTINUOUS, "semi-continuous variables ({}) are not supported"
         )
         if not self._relax:
-            lines.require(first, (kinds < Bound.LI) | (kinds > Bound.BV), _INTEGERS)
+            lines.require(first, (kinds < Bound.LI) | (kinds > Bound.BV), INTEGERS)
         valued = self._have_values(lines, kinds)
         lines.require(first, count - valued >= 2, "a bound of kind {} needs a column and a value")
         named = count - valued == 3
         values = np.zeros(len(lines))
         values[valued] = lines.numbers((first + count - 1)[valued], infinite=True)
         self._notice_sets(lines, first[named] + 1)
-        places = first + 1 + named
-        columns = lines.indices(places, self.model.columns, "column {} is not in COLUMNS")
+        places, declared = first + 1 + named, len(self.model.columns)
+        columns = self._columns(lines, places)
+        self.model.first_named_in_bounds |= dict(
+            zip(
+                columns[columns >= declared],
+                lines.word_lines[places[columns >= declared]],
+                strict=True,
+            )
+        )
         entries = Entries(kinds, columns, values, lines.word_lines[places])
         self.model.sections["BOUNDS"].append(entries)
 

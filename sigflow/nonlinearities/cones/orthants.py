@@ -51,6 +51,16 @@ class ZeroCone(IntervalCone):
         super().__init__(size, 0.0, 0.0)
 
 
+class NonpositiveCone(IntervalCone):
+    """z ≤ 0."""
+
+    def __init__(self, size: int) -> None:
+        super().__init__(size, -np.inf, 0.0)
+
+    def interior(self) -> Vector:
+        return -np.ones(self.size)
+
+
 class NonnegativeCone(IntervalCone):
     """z ≥ 0.
 

@@ -1,4 +1,4 @@
-"""What the sections of an MPS file say, before it is put together."""
+"""What an MPS or LP file says, in the terms of MPS's sections, before it is put together."""
 
 from dataclasses import dataclass, field
 from enum import IntEnum
@@ -8,6 +8,9 @@ import numpy as np
 
 from sigflow._inputs import Array
 from sigflow.io.lines import Places
+
+SPACE_IN_NAME = "\0"  # no text file holds this, and it does not part words
+UPPER_HALF = "~upper"  # ends the name of the second of two rows that stand for one range
 
 
 class Row(IntEnum):
@@ -45,16 +48,22 @@ _NONE = Entries(np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0), np.empt
 
 @dataclass
 class Model:
-    """Rows count the N rows too. In the entries of BOUNDS, `rows` holds each kind of bound."""
+    """Rows count the N rows too. In the entries of BOUNDS, `rows` holds each kind of bound.
+
+    One section is not MPS's. UPPER gives the upper side of a G row as it stands, since a range
+    added to the lower side would be rounded.
+    """
 
     rows: dict[bytes, int] = field(default_factory=dict)
     row_kinds: list[int] = field(default_factory=list)
     columns: dict[bytes, int] = field(default_factory=dict)
     marked_columns: list[Places] = field(default_factory=list)
+    first_named_in_bounds: dict[int, int] = field(default_factory=dict)  # a column, and its line
     sections: dict[str, list[Entries]] = field(default_factory=dict)
     merged: set[str] = field(default_factory=set)
     objective: bytes | None = None
     maximize: bool | None = None
+    constant: float = 0.0
     warnings: list[str] = field(default_factory=list)
 
     def take(self, section: str) -> Entries:

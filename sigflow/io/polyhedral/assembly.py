@@ -1,6 +1,7 @@
-"""The meaning of an MPS file's sections: from their entries to a linear or quadratic program."""
+"""The meaning of a file's sections: from their entries to a linear or quadratic program."""
 
 import itertools
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -9,8 +10,7 @@ import scipy.sparse
 
 from sigflow._inputs import INFINITE_BOUND, Array, InputError
 from sigflow.io.lines import Mask, Places
-from sigflow.io.mps.fixed import SPACE_IN_NAME
-from sigflow.io.mps.model import Bound, Entries, Model, Row
+from sigflow.io.polyhedral.model import SPACE_IN_NAME, UPPER_HALF, Bound, Entries, Model, Row
 from sigflow.io.source import Source, quoted
 from sigflow.problems.linear import LinearProgram, PolyhedralProgram
 
@@ -39,18 +39,27 @@ def assemble(source: Source, model: Model) -> PolyhedralProgram:
     c, A = _cost_and_matrix(source, model, objective, constrains)
     sides = _by_row(source, model, "RHS", absent=0.0)
     row_lower, row_upper = _row_bounds(kinds, sides, _by_row(source, model, "RANGES", np.nan))
+    given = model.take("UPPER")
+    row_upper[given.rows] = given.values
+    row_names = _decoded(itertools.compress(model.rows, model.row_kinds))
+    A, row_lower, row_upper, row_names = _with_halves_joined(
+        A, row_lower[constrains], row_upper[constrains], row_names
+    )
     lower, upper = _column_bounds(source, model)
     P = _curvature(source, model)
+    _notice_idle_columns(source, model, P)
     keywords: dict[str, Any] = {
-        "row_lower": row_lower[constrains],
-        "row_upper": row_upper[constrains],
+        "row_lower": row_lower,
+        "row_upper": row_upper,
         "lower": lower,
         "upper": upper,
-        "offset": 0.0 - sides[objective] if objective >= 0 else 0.0,
+        "offset": model.constant - sides[objective] if objective >= 0 else 0.0,
         "maximize": bool(model.maximize),
         "column_names": _decoded(model.columns),
-        "row_names": _decoded(itertools.compress(model.rows, model.row_kinds)),
+        "row_names": row_names,
     }
+    for message in model.warnings:
+        warnings.warn(message, stacklevel=4)
     try:
         if P is None:
             return LinearProgram(c, A, **keywords)
@@ -126,6 +135,22 @@ def _row_bounds(kinds: Places, sides: Array, ranges: Array) -> tuple[Array, Arra
     return np.where(upwards, sides, far), np.where(upwards, far, sides)
 
 
+def _with_halves_joined(
+    A: Any, lower: Array, upper: Array, names: list[str]
+) -> tuple[Any, Array, Array, list[str]]:
+    """Make one row again of each range that `write` had to give as two."""
+    named = [row for row, name in enumerate(names) if name.endswith(UPPER_HALF)]
+    halves = np.array([row for row in named if names[row] == names[row - 1] + UPPER_HALF], np.intp)
+    if not len(halves):
+        return A, lower, upper, names
+    are_alike = np.diff((A[halves] != A[halves - 1]).indptr) == 0
+    halves = halves[are_alike & (upper[halves - 1] == np.inf) & (lower[halves] == -np.inf)]
+    halves = halves[~np.isin(halves - 1, halves)]
+    upper[halves - 1] = upper[halves]
+    kept = np.delete(np.arange(len(names)), halves)
+    return A[kept], lower[kept], upper[kept], [names[row] for row in kept]
+
+
 def _column_bounds(source: Source, model: Model) -> tuple[Array, Array]:
     kinds, columns, values, lines = model.take("BOUNDS")
     lower, upper = bounds = np.full((2, len(model.columns)), np.nan)
@@ -176,6 +201,20 @@ def _curvature(source: Source, model: Model) -> Any:
     _refuse_repeats(source, entries._replace(rows=rows, columns=columns), known, known)
     P = _sparse(rows, columns, values, (size, size))
     return P if is_whole else P + scipy.sparse.tril(P, -1).T
+
+
+def _notice_idle_columns(source: Source, model: Model, P: Any) -> None:
+    """A column that has bounds and nothing else may be a slip in the spelling of another."""
+    idle = model.first_named_in_bounds
+    if idle and P is not None:
+        is_curved = P.diagonal() != 0
+        idle = {column: line for column, line in idle.items() if not is_curved[column]}
+    if idle:
+        column, line = next(iter(idle.items()))
+        others = f" (and so for {len(idle) - 1} more)" if len(idle) > 1 else ""
+        name = quoted(list(model.columns)[column])
+        message = f"column {name} has a bound, but is in no row and not in the objective{others}"
+        model.warnings.append(source.locate(message, line))
 
 
 def _decoded(names: Iterable[bytes]) -> list[str]:
