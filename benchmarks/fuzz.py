@@ -51,14 +51,36 @@ QUADOBJ
 ENDATA
 """
 _SDPA = b'"note\n2 = m\n2\n{2, -2}\n1.0 2.0\n0 1 1 1 1\n1 1 1 2 3\n2 1 2 2 1\n2 2 1 1 4\n'
+_LP = b"""\
+\\ note
+Minimize
+ cost: 2 x - 1e-1 y[1] + [ x ^ 2 + x * z + 3 z ^ 2 ] / 2 + 4
+Subject To
+ r1: x + 2 y[1] <= 5
+ -1 <= x - z <= 3
+Bounds
+ -inf <= x <= 8
+ z free
+Binary
+ y[1]
+End
+"""
+_CBF = (
+    b"VER|3|POWCONES|1 2|2|1|3|OBJSENSE|MIN|PSDVAR|1|2|VAR|4 2|Q 3|L- 1|INT|1|0|PSDCON|1|2|CON|"
+    b"3 2|L= 1|QR 2|OBJFCOORD|1|0 1 0 1.5|OBJACOORD|1|0 1|OBJBCOORD|2|FCOORD|1|0 0 1 1 2|ACOORD|"
+    b"2|0 1 1|2 3 -1|BCOORD|1|0 3|HCOORD|1|0 2 1 0 1.000000000000000000000000001|DCOORD|1|0 0 0 1|"
+).replace(b"|", b"\n")
+_CSV = b'A title\n\nsize ; "a;b" ; kind\n1,5 ; 2 ; yes\n-3 ; "4e1" ; no\n'.replace(b'" ;', b'";')
 _RESULT = b"""{ "format": "sigflow-result", "format_version": 1 , "x": [ 1.5 , null ] , "y": [ ] ,
 "column_names": [ "a" , "b" ] }"""
-_FIT = b"""{ "format": "sigflow-fit", "format_version": 1 , "coefficients": [ 1.5 , 2 ] ,
-"intercept": 0 , "classes": [ 1 , 2 ] , "first_index": 1 }"""
+_FIT = b"""{ "format": "sigflow-fit", "format_version": 2 , "coefficients": [ 1.5 , 2 ] ,
+"intercept": 0 , "classes": [ 1 , 2 ] , "first_index": 1 ,
+"feature_names": [ "a" , "b" ] , "target": "c" }"""
 _ODD_WORDS = [
     *b"0 -1 1e308 -1e308 1e-320 1e999 nan inf -inf 1e20 2147483648 9999999 1_0".split(),
     *b". - * $ {} [] null".split(),
     *b"ROWS RHS ENDATA NAME QMATRIX OBJNAME BV FR N 'MARKER' : \0 \xff \xc3\xa9 \r".split(b" "),
+    *b'<= = + [ ] ^ / \\ free End st , ; " VAR CON PSDCON EXP @0:POW'.split(),
     b"9" * 400,
 ]
 _LIMITS: dict[str, Any] = {"max_bytes": 2**22, "max_dimension": 10**4}
@@ -80,10 +102,14 @@ def samples() -> dict[str, tuple[bytes, Callable[..., object]]]:
         "free.mps": (re.sub(rb" +", b" ", _MPS), read),
         "fixed.mps": (_MPS.replace(b"r1 ", b"r 1").replace(b"r1\n", b"r 1\n"), read),
         "packed.mps.gz": (gzip.compress(_MPS, mtime=0), read),
+        "model.lp": (_LP, read),
+        "model.cbf": (_CBF, read),
         "model.dat-s": (_SDPA, read),
         "model.mat": (_saved(scipy.io.savemat, program), read),
         "old.mat": (_saved(scipy.io.savemat, program, format="4"), read),
         "data.svm": (b"+1 qid:1 1:0.5 3:2 # note\n-1 2:1\n+1 1:4 2:1e-3\n", read_data),
+        "data.csv": (_CSV, partial(read_data, target="kind")),
+        "data.tsv": (b"1.5\t2\t1\n3\t4\t0\n", partial(read_data, target=3, features=2)),
         "sparse.mtx": (_saved(scipy.io.mmwrite, A), read_data),
         "dense.mtx": (_saved(scipy.io.mmwrite, np.eye(3)), read_data),
         "data.npy": (_saved(np.save, A.toarray()), read_data),

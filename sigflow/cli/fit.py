@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import sigflow as sf
 from sigflow.cli import options, terminal
-from sigflow.cli.predict import add_data_arguments, quality_fields
+from sigflow.cli.predict import add_data_arguments, quality_fields, require_numbers
 
 if TYPE_CHECKING:
     from sigflow.io.data import Data
@@ -50,17 +50,16 @@ def run(arguments: argparse.Namespace) -> int:
 
     options.require_writable(arguments.output, arguments.data, arguments.labels, arguments.test)
     settings = _settings(arguments)
-    data = _labelled(arguments, arguments.data, arguments.labels)
+    data = _training_data(arguments)
     samples, features = data.A.shape
-    alignment = {"features": features, "first_index": data.first_index}
-    test = _labelled(arguments, arguments.test, None, **alignment) if arguments.test else None
+    test = _test_data(arguments, data) if arguments.test else None
     problem = _problem(arguments, data, settings)
     result, status = options.solve_until_interrupted(problem, **options.solver_options(arguments))
     fitted = _fitted(arguments, data, result)
     nonzeros = int((fitted.coefficients != 0).sum())
-    quality = fitted.quality(*data[:2])
+    quality = fitted.quality(data)
     if test is not None:
-        quality |= {f"test_{name}": value for name, value in fitted.quality(*test[:2]).items()}
+        quality |= {f"test_{name}": value for name, value in fitted.quality(test).items()}
     outcome = {"status": result.status, "objective": result.objective, "nonzeros": nonzeros}
     document = fitted.document(model=arguments.model, settings=settings, **outcome, **quality)
     weights = ", ".join(f"{name} = {value:g}" for name, value in settings.items())
@@ -84,18 +83,44 @@ def _settings(arguments: argparse.Namespace) -> dict[str, float]:
     return defaults | given
 
 
-def _labelled(arguments: argparse.Namespace, path: str, labels: str | None, **layout: Any) -> Any:
-    from sigflow.io.data import read_data
+def _training_data(arguments: argparse.Namespace) -> "Data":
+    from sigflow.io.data.tables import listed
 
-    data = read_data(path, labels, **layout, **options.limits(arguments))
+    path, classifies = arguments.data, _MODELS[arguments.model].classifies
+    data = sf.read_data(
+        path, arguments.labels, target=arguments.target, **options.limits(arguments)
+    )
     if data.b is None:
-        remedy = (
-            "use `sigflow predict` with --labels" if layout else "give their file with --labels"
+        among = f", one of {listed(data.feature_names)}" if data.feature_names else ""
+        raise sf.InputError(
+            f"{path}: there are no labels; give their file with --labels, "
+            f"or a table's column with --target{among}"
         )
-        raise sf.InputError(f"{path}: there are no labels; {remedy}")
     if not data.A.shape[1]:
         raise sf.InputError(f"{path}: there are no features")
+    require_numbers(path, data, classifies=classifies)
+    if data.classes and len(data.classes) != 2:
+        raise sf.InputError(
+            f"{path}: a classifier needs two classes, but the labels are {listed(data.classes)}"
+        )
     return data
+
+
+def _test_data(arguments: argparse.Namespace, training: "Data") -> "Data":
+    test = sf.read_data(
+        arguments.test,
+        target=training.target,
+        features=training.A.shape[1],
+        feature_names=training.feature_names,
+        first_index=training.first_index,
+        **options.limits(arguments),
+    )
+    if test.b is None:
+        raise sf.InputError(
+            f"{arguments.test}: there are no labels; use `sigflow predict` with --labels"
+        )
+    require_numbers(arguments.test, test, classifies=_MODELS[arguments.model].classifies)
+    return test
 
 
 def _problem(arguments: argparse.Namespace, data: "Data", settings: dict[str, float]) -> Any:
@@ -119,4 +144,7 @@ def _fitted(arguments: argparse.Namespace, data: Any, result: "sf.Result") -> "F
     else:
         coefficients, intercept = result.x, 0.0
     classes = np.unique(data.b) if _MODELS[arguments.model].classifies else None
-    return Fitted(coefficients, float(intercept), classes, data.first_index)
+    if data.classes:
+        classes = np.array(data.classes, object)
+    layout = data.first_index, data.feature_names, data.target
+    return Fitted(coefficients, float(intercept), classes, *layout)

@@ -3,6 +3,7 @@
 import bz2
 import codecs
 import contextlib
+import functools
 import gzip
 import io
 import os
@@ -61,6 +62,10 @@ class Source:
 
     def utf8(self) -> bytes:
         """The text in UTF-8 with plain spaces and newlines, however it was saved."""
+        return self._utf8
+
+    @functools.cached_property
+    def _utf8(self) -> bytes:
         text = self.data
         if not text.isascii() or b"\0" in text[:2]:
             text = self._decoded().replace("\ufeff", "").replace("\xa0", " ").encode()

@@ -2,6 +2,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.io
 from sklearn import linear_model, svm
@@ -94,3 +95,50 @@ def test_bad_input(command):
     command("fit", "lasso", "train", "--l1", -1).assert_refused("weight")
     np.save("wide.npy", A)
     command("predict", SAVED / "fit-1.json", "wide.npy").assert_refused("4 features, but 2")
+
+
+def table(labels, name="train.csv", order="abcdy", **style):
+    frame = pd.DataFrame(A, columns=[*"abcd"]).assign(y=labels, i="an id")
+    frame[[*order]].to_csv(name, index=False, **style)
+    return name
+
+
+@pytest.mark.parametrize(
+    ("style", "target"), [({}, "y"), ({"sep": ";", "decimal": ","}, "y"), ({"header": False}, 5)]
+)
+def test_a_table_gives_the_same_fit(command, style, target):
+    plain = command("fit", "lasso", libsvm(b), "--json").json
+    words = "fit", "lasso", table(b, **style), "--target", target, "--test", "train.csv"
+    found = command(*words, "--json", "--output", "fit.json").json
+    assert found["coefficients"] == pytest.approx(plain["coefficients"], abs=1e-5)
+    assert found["test_r_squared"] == found["r_squared"]
+    assert (plain["format_version"], found["format_version"]) == (1, 2)
+    ran = command("predict", "fit.json", table(b, "new.csv", "abcd", **style), "--json")
+    assert ran.json == {"predictions": pytest.approx(A @ found["coefficients"])}
+
+
+def test_text_labels_come_back_and_columns_are_matched_by_name(command):
+    labels = np.where(b > 0, "=1+1", "no;\x1b")
+    words = "fit", "svm", table(labels), "--target", "y", "--intercept", "--json"
+    accuracy = command(*words, "--output", "fit.json").json["accuracy"]
+    found = command("predict", "fit.json", table(labels, "new.csv", "iydcba"), "--json").json
+    assert found["accuracy"] == accuracy == np.mean(found["predictions"] == labels) > 0.8
+    assert set(command("predict", "fit.json", "new.csv").output.split()) == {"=1+1", r"no;\x1b"}
+    command("predict", "fit.json", "new.csv", "--output", "guesses.csv")
+    assert set(Path("guesses.csv").read_text().split()) == {"'=1+1", r'"no;\x1b"'}
+
+
+def test_a_saved_fit_of_version_2_opens(command):
+    Path("new.csv").write_text("age,size,sold\n1,0,yes\n0,1,yes\n")
+    found = command("predict", SAVED / "fit-2.json", "new.csv", "--json").json
+    assert found == {"accuracy": 0.5, "predictions": ["no", "yes"]}
+
+
+def test_bad_tables(command):
+    command("fit", "lasso", table(b)).assert_refused("--target, one of 'a', 'b', 'c', 'd', 'y'")
+    command("fit", "lasso", "train.csv", "--target", 0).assert_refused("there is no column 0")
+    table(np.resize(["low", "mid", "high"], 60))
+    command("fit", "svm", "train.csv").assert_refused("name it as the target (--target)")
+    command("fit", "svm", "train.csv", "--target", "y").assert_refused("needs two classes")
+    command("fit", "lasso", "train.csv", "--target", "y").assert_refused("labels are text")
+    command("predict", SAVED / "fit-2.json", "train.csv").assert_refused("no column is named")

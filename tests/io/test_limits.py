@@ -20,7 +20,7 @@ from tests.support.data import ROOT
 CAPPED = """
 import re, resource, sys
 import scipy.io, sklearn.datasets
-import sigflow as sf, sigflow.io.mps, sigflow.io.sdpa
+import sigflow as sf, sigflow.io.mps, sigflow.io.lp, sigflow.io.cbf, sigflow.io.sdpa
 from sigflow.io.data import read_data
 
 used = 1024 * int(re.search(r"VmSize:\\s*(\\d+)", open("/proc/self/status").read())[1])
@@ -62,6 +62,10 @@ def oversized_files():
         "sparse.mat": mat(scipy.sparse.csc_array(np.ones((3, 7))), (2 * 10**9, 7)),
         "block.dat-s": b"1\n1\n1000000\n1\n1 1 1 1 1\n",
         "count.dat-s": b"9000000000\n1\n2\n1\n",
+        "bomb.lp.gz": gzip.compress(SPACES) * 4000,
+        "bomb-data.csv.gz": gzip.compress(SPACES) * 4000,
+        "count.cbf": b"VER\n3\nVAR\n9000000000 1\nF 9000000000\n",
+        "order.cbf": b"VER\n3\nPSDCON\n1\n1000000\n",
         "data.svm": b"1 2000000000:1\n",
         "dense-data.mtx": b"%%MatrixMarket matrix array real general\n900000 900000\n1\n",
         "long-data.mtx": b"%%MatrixMarket matrix coordinate real general\n9000000000 2 1\n1 1 1\n",

@@ -1,15 +1,18 @@
 """Data to fit a model to: a matrix of samples, and their labels."""
 
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from sigflow._inputs import AnyMatrix, Array, InputError, as_count, as_matrix, as_vector
 from sigflow._output import PathLike
 from sigflow.io import matlab
+from sigflow.io.data import tables
 from sigflow.io.data.libsvm import read_libsvm
 from sigflow.io.data.matrix_market import read_matrix_market
 from sigflow.io.data.npz import read_npy, read_npz
+from sigflow.io.data.samples import Data
 from sigflow.io.source import MAX_BYTES, MAX_DIMENSION, Source
 
 __all__ = ["Data", "read_data"]
@@ -18,30 +21,18 @@ _MATRIX_NAMES = ("a", "x", "data", "features", "samples")
 _LABEL_NAMES = ("b", "y", "labels", "label", "target", "targets")
 
 
-class Data(NamedTuple):
-    """A row of A for each sample, and its label in b.
-
-    Attributes:
-        A: Dense or sparse, as it was stored.
-        b: None if the file holds only a matrix.
-        first_index: For LIBSVM, the index in the file of A's first column; otherwise None.
-    """
-
-    A: AnyMatrix
-    b: Array | None
-    first_index: int | None = None
-
-
 def read_data(
     path: PathLike,
     labels: PathLike | None = None,
     *,
+    target: str | int | None = None,
     features: int | None = None,
+    feature_names: Sequence[str] | None = None,
     first_index: int | None = None,
     max_bytes: int = MAX_BYTES,
     max_dimension: int = MAX_DIMENSION,
 ) -> Data:
-    """Read a LIBSVM, Matrix Market, MATLAB, `.npz` or `.npy` file, which may be compressed.
+    """Read a CSV, TSV, LIBSVM, Matrix Market, MATLAB, `.npz` or `.npy` file, perhaps compressed.
 
     Of several arrays, the matrix is the one named A or X and the labels are b, y or labels.
     Other names will do if there is one matrix and one vector.
@@ -49,6 +40,9 @@ def read_data(
     Args:
         path: The file.
         labels: A second file, with a label for each sample.
+        target: The column of a table that holds the labels: its name, or its number from 1. It
+            may be absent or empty in new samples, for which the features are given.
+        feature_names: The columns of a table that make A, in order. By default, all the others.
         features: The number of columns that A must have. A LIBSVM file is padded or cut to it.
         first_index: LIBSVM's index of the first column: 0 if the file uses 0, and else 1. To
             predict, give this and `features` as they were in training.
@@ -65,15 +59,24 @@ def read_data(
     features = None if features is None else as_count("features", features)
     if first_index not in (None, 0, 1):
         raise InputError(f"first_index must be 0 or 1, not {first_index!r}")
+    if feature_names is not None:
+        if isinstance(feature_names, str):
+            raise InputError("feature_names must be a list of names, not one string")
+        feature_names = tuple(map(str, feature_names))
+        features = len(feature_names) if features is None else features
     source = Source(path, max_bytes, max_dimension)
     arrays = _arrays(source)
-    b: Array | None
-    if arrays is None:
-        A, b, first_index = read_libsvm(source, features, first_index)
+    if arrays is None and tables.is_table(source):
+        data = tables.read_table(source, target, features, feature_names)
+    elif target is not None and features is None:
+        raise source.error("a target is a column of a CSV or TSV file, and this is neither")
+    elif arrays is None:
+        data = Data(*read_libsvm(source, features, first_index))
     else:
-        (A, b), first_index = _matrix_and_labels(source, arrays), None
+        data = Data(*_matrix_and_labels(source, arrays))
     if labels is not None:
-        b = _read_labels(Source(labels, max_bytes, max_dimension))
+        data = _with_labels(data, Source(labels, max_bytes, max_dimension))
+    A, b, _ = data
     if b is not None and len(b) != A.shape[0]:
         hint = "; samples must be rows, so transpose the matrix" if len(b) == A.shape[1] else ""
         raise source.error(f"there are {A.shape[0]:,} samples but {len(b):,} labels{hint}")
@@ -81,18 +84,21 @@ def read_data(
         raise source.error("there are no samples")
     if features is not None and A.shape[1] != features:
         raise source.error(f"there are {A.shape[1]:,} features, but {features:,} are needed")
-    return Data(A, b, first_index)
+    return data
 
 
 def _arrays(source: Source) -> dict[str, Any] | None:
-    """The arrays in a file by name, or None for text that can only be LIBSVM."""
+    """The arrays in a file by name, or None for text that is a table or LIBSVM."""
+    if source.suffix in (".xlsx", ".xls", ".ods") and source.data.startswith((b"PK", b"\xd0\xcf")):
+        raise source.error("this is a workbook; save its sheet as CSV")
     if matlab.is_matlab(source):
         return matlab.read_variables(source)
     if source.suffix == ".npz" or source.data.startswith(b"PK\3\4"):
         return read_npz(source)
     if source.suffix == ".npy" or source.data.startswith(b"\x93NUMPY"):
         return {"A": read_npy(source)}
-    if source.suffix == ".mtx" or source.utf8().lstrip().startswith(b"%"):
+    is_marked = source.utf8().lstrip().startswith(b"%") and source.suffix not in (".csv", ".tsv")
+    if source.suffix == ".mtx" or is_marked:
         return {"A": read_matrix_market(source)}
     return None
 
@@ -125,10 +131,22 @@ def _long_axes(array: Any) -> int:
     return int(np.count_nonzero(np.array(array.shape) > 1))
 
 
-def _read_labels(source: Source) -> Array:
-    arrays = _arrays(source)
-    if arrays is None:
-        return read_libsvm(source)[1]
+def _with_labels(data: Data, source: Source) -> Data:
+    arrays, classes = _arrays(source), None
+    b: Array | None
+    if arrays is not None:
+        b = _labels_among(source, arrays)
+    elif tables.is_table(source):
+        column = tables.read_labels(source)
+        b, classes = column.b, column.classes
+    else:
+        b = read_libsvm(source)[1]
+    labelled = data._replace(b=b)
+    labelled.feature_names, labelled.classes = data.feature_names, classes
+    return labelled
+
+
+def _labels_among(source: Source, arrays: dict[str, Any]) -> Array:
     name = _choose(source, arrays, "the labels", _LABEL_NAMES, long_axes=1)
     if name is None and len(arrays) != 1:
         raise source.error("there is no vector of labels; name it b or y")
