@@ -112,14 +112,14 @@ class Table:
             return (
                 0 if sample and sample[0].cells not in (row.cells for row in sample[1:]) else None
             )
-        if _counts_columns(sample[start].cells):
+        if _counts_columns(sample[0].cells):
             message = "this row is taken for a header, since it numbers the columns from 0"
-            warnings.warn(self.source.locate(message, sample[start].line), stacklevel=5)
-            return start
+            warnings.warn(self.source.locate(message, sample[0].line), stacklevel=5)
+            return 0
         width = _filled(sample[start].cells)
         for index in reversed(range(start)):
             cells = sample[index].cells
-            if not _has_number(cells) and _filled(cells) >= max(min(width, 2), width - 1):
+            if not _has_number(cells) and _width(cells) >= max(min(width, 2), width - 1):
                 return index
         return None
 
