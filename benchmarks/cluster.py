@@ -20,7 +20,7 @@ import sigflow as sf
 from benchmarks.tables import Target, print_table, print_targets
 from sigflow._inputs import Array
 from sigflow.runtime.cluster.dask_transport import local_cluster
-from sigflow.runtime.cluster.transport import Simulated
+from sigflow.runtime.cluster.simulated import Simulated
 
 GB = 1e9
 

@@ -1,19 +1,18 @@
 """The graph of a problem whose rows are cut into blocks, each with a G block of its own."""
 
-import copy
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from sigflow._inputs import InputError, as_number
+from sigflow._inputs import as_number
 from sigflow.graph.blocks import Consensus, Delay, Reflection, Scattering, Sum
 from sigflow.graph.graph import Graph
 from sigflow.nonlinearities.base import Nonlinearity
 from sigflow.nonlinearities.stack import stack
 from sigflow.problems.async_form import Variable
 from sigflow.problems.base import Problem
-from sigflow.problems.partition import cut_rows, rowless_block
+from sigflow.problems.partition import cut_rows, piece_of, rowless_block
 
 
 def partitioned_graph(problem: Problem, blocks: int, p: Any, relaxation: Any) -> Graph:
@@ -59,15 +58,8 @@ def _between(variables: tuple[Variable, ...], start: int, stop: int) -> Nonlinea
 
 
 def _pieces(variables: tuple[Variable, ...], start: int, stop: int) -> Iterator[Variable]:
-    for name, size, function in variables:
-        first, last = max(start, 0), min(stop, size)
-        start, stop = start - size, stop - size
-        if first >= last:
-            continue
-        if last - first < size:
-            if not function.separable or (function.size is not None and not function.per_entry):
-                raise InputError(f"{function.label} on {name!r} cannot be cut between blocks")
-            function = copy.copy(function)
-            for field in function.per_entry:
-                setattr(function, field, getattr(function, field)[first:last].copy())
-        yield Variable(name, last - first, function)
+    for variable in variables:
+        first, last = max(start, 0), min(stop, variable.size)
+        start, stop = start - variable.size, stop - variable.size
+        if first < last:
+            yield piece_of(variable, first, last)

@@ -1,5 +1,6 @@
 """Cuts an asynchronous form into blocks of rows."""
 
+import copy
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -7,7 +8,8 @@ import numpy as np
 
 from sigflow._inputs import AnyMatrix, InputError, as_count
 from sigflow.linalg.maps import LinearMap, StoredMatrix
-from sigflow.problems.async_form import AsyncForm
+from sigflow.nonlinearities.base import Nonlinearity
+from sigflow.problems.async_form import AsyncForm, Variable
 from sigflow.problems.row_blocks import (
     BlockMatrix,
     BlockStore,
@@ -52,3 +54,20 @@ def stored_matrix(store: BlockStore, outlines: list[Outline], P: "AnyMatrix | No
     """The matrix of the blocks that a store has loaded, to which the rowless block is added."""
     rowless = rowless_block(outlines, P)
     return BlockMatrix(store, outlines + ([] if rowless is None else store.add([rowless])))
+
+
+def can_be_cut(function: Nonlinearity) -> bool:
+    """Whether `piece_of` can give the function on only some of its entries."""
+    return function.separable and (function.size is None or bool(function.per_entry))
+
+
+def piece_of(variable: Variable, first: int, last: int) -> Variable:
+    """The variable's entries from first up to last."""
+    name, size, function = variable
+    if last - first < size:
+        if not can_be_cut(function):
+            raise InputError(f"{function.label} on {name!r} cannot be cut between blocks")
+        function = copy.copy(function)
+        for field in function.per_entry:
+            setattr(function, field, getattr(function, field)[first:last].copy())
+    return Variable(name, last - first, function)

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from itertools import pairwise
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, NoReturn, TypeAlias
 
 import numpy as np
 import scipy.sparse
@@ -22,7 +22,42 @@ class Outline(NamedTuple):
     terms: Any  # the bounds or the function on its rows, if they came with it
 
 
-class RowBlock:
+class Block(ABC):
+    """The data of one G block, which stays on its worker."""
+
+    _factored: Vector | None = None
+
+    def outline(self) -> Any:
+        """What the client needs to know of it."""
+        return None
+
+    @abstractmethod
+    def fingerprint(self) -> tuple[int, float]:
+        """Its bytes, and a number that other entries would change."""
+
+    @property
+    @abstractmethod
+    def has_cost(self) -> bool:
+        """Only a cost makes a projection depend on the weights' common factor."""
+
+    def set_impedances(self, weights: Vector, balance: float) -> bool:
+        """Get ready to project with the impedances balance · weights. True if it took a factor."""
+        weights = balance * weights if self.has_cost else weights
+        if self._factored is not None and np.array_equal(weights, self._factored):
+            return False
+        self._factor(weights)
+        self._factored = weights
+        return True
+
+    @abstractmethod
+    def _factor(self, weights: Vector) -> None: ...
+
+    @abstractmethod
+    def project(self, r: Vector, u: Vector) -> None:
+        """Write the weighted projection of r into u."""
+
+
+class RowBlock(Block):
     """Some rows of A, on only the columns that they touch, and their G block.
 
     Vectors list the touched columns and then the rows.
@@ -45,22 +80,23 @@ class RowBlock:
         return self._outline
 
     def fingerprint(self) -> tuple[int, float]:
-        """Its bytes, and a number that other entries would change."""
         if isinstance(self.A, np.ndarray):
             return self.A.nbytes, float(np.linalg.norm(self.A))
         return self.A.data.nbytes + self.A.indices.nbytes, float(np.linalg.norm(self.A.data))
 
-    def set_weights(self, weights: Vector) -> None:
+    @property
+    def has_cost(self) -> bool:
+        return self.quadratic is not None
+
+    def _factor(self, weights: Vector) -> None:
         if self._projector is None:
             self._projector = projector(self.A, self.quadratic, weights)
         else:
             self._projector.set_weights(weights)
 
-    def project(self, r: Vector) -> Vector:
-        assert self._projector is not None, "a store sets the weights first"
-        u = np.empty_like(r)
+    def project(self, r: Vector, u: Vector) -> None:
+        assert self._projector is not None, "the impedances are set first"
         self._projector.project(r, u)
-        return u
 
     def ports(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
         """The ports' values and slopes at a primal and dual point."""
@@ -83,23 +119,19 @@ class RowBlock:
         return as_stored(self.A).scaled_norms(scales, squares=squares)
 
 
-Source: TypeAlias = RowBlock | Callable[[], RowBlock]
+Source: TypeAlias = Block | Callable[[], Block]
 
 
 class BlockStore(ABC):
     """Keeps blocks, numbered as they were added, and runs their methods where they are."""
 
     @abstractmethod
-    def add(self, sources: Sequence[Source]) -> list[Outline]:
-        """Load more blocks."""
-
-    @abstractmethod
-    def set_weights(self, block: int, weights: Vector) -> None:
-        """Have the block factored with these weights before it next projects."""
+    def add(self, sources: Sequence[Source]) -> list[Any]:
+        """Load more blocks, and return their outlines."""
 
     @abstractmethod
     def ask(self, method: str, arguments: Sequence[tuple[Any, ...]]) -> list[Any]:
-        """Call a method of `RowBlock` on every block, each with its own arguments."""
+        """Call a method of every block, each with its own arguments."""
 
 
 class BlockMatrix(StoredMatrix):
@@ -142,11 +174,11 @@ class BlockMatrix(StoredMatrix):
             for touched, run in zip(self.touched, self.row_runs, strict=True)
         ]
 
-    def dot_row(self, row: int, x: Vector) -> float:
-        raise TypeError("a row of a partitioned matrix stays with its block")
+    def _refuse(self, *arguments: Any) -> NoReturn:
+        raise TypeError("the entries of a partitioned matrix stay with their blocks")
 
-    def add_row(self, row: int, factor: float, out: Vector) -> None:
-        raise TypeError("a row of a partitioned matrix stays with its block")
+    dot_row = add_row = count_nonzero = diagonal = dense = _refuse
+    size = property(_refuse)
 
 
 def touched_columns(A: AnyMatrix) -> Integers:

@@ -5,7 +5,7 @@ import scipy.sparse
 import sigflow as sf
 from sigflow import nonlinearities as nl
 from sigflow.checks.choice import check_for
-from sigflow.runtime.cluster.transport import Simulated
+from sigflow.runtime.cluster.simulated import Simulated
 from tests.support import composites, small_lps
 from tests.support.partitioned import in_blocks, simulated, tall_lp
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 import sigflow as sf
-from sigflow.runtime.cluster.transport import Simulated
+from sigflow.runtime.cluster.simulated import Simulated
 
 
 def tall_lp(rows=48, columns=6, seed=0):

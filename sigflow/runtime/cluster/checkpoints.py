@@ -39,12 +39,12 @@ class Checkpoints:
         """Go on from the file, if there is one. False if the operator must leave the file alone."""
         if (saved := self._load()) is None:
             return True
-        (x, y, *_), signature = operator.estimate(), operator.signature()
+        (x, y, *_), signature = operator.estimate(), operator.layout.signature()
         is_same = (saved.x.shape, saved.y.shape, saved.signature.shape) == (x.shape, y.shape, (2,))
         if is_same and np.allclose(saved.signature, signature):
             operator.resume(saved)
             return True
-        if is_same and not operator.has_objective():  # the feasibility search that follows a ray
+        if is_same and not operator.layout.has_objective():  # the search that follows a ray
             return False
         raise self._refusal("is of another problem; remove it, or name another file")
 

@@ -2,17 +2,13 @@
 
 import asyncio
 import contextlib
-import pickle
-import traceback
 from collections.abc import Mapping
 from typing import Any
 
-import cloudpickle
 import distributed
 
 from sigflow._inputs import InputError
-from sigflow.linalg.threads import blas_threads
-from sigflow.runtime.cluster.host import Host
+from sigflow.runtime.cluster.dask_host import DaskHost
 from sigflow.runtime.cluster.transport import WorkerLostError
 
 _PROBE_SECONDS = 1.0  # a worker that takes longer over an empty task is busy
@@ -25,12 +21,14 @@ class Actors:
 
     def __init__(self) -> None:
         self._ready: dict[str, Any] = {}
+        self._started: dict[str, Any] = {}  # those that have fallen silent too
         self._awaited: dict[str, asyncio.Task[None]] = {}
 
     async def muster(self, client: Any, workers: Mapping[str, Any]) -> list[str]:
         """Start actors on new workers, wait for those that are free, and list all that answer."""
-        for name in self._ready.keys() - workers.keys():
-            del self._ready[name]
+        for name in self._started.keys() - workers.keys():
+            del self._started[name]
+            self._ready.pop(name, None)
         for name in self._awaited.keys() - workers.keys():
             self._awaited.pop(name).cancel()
         new = workers.keys() - self._ready.keys() - self._awaited.keys()
@@ -49,13 +47,22 @@ class Actors:
     async def _start(self, client: Any, name: str, threads: int, probe: asyncio.Task[Any]) -> None:
         try:
             await probe
-            started = await _run(client, name, _PackedHost, threads, actor=True)
+            started = await _run(client, name, DaskHost, threads, actor=True)
         except ImportError as error:
             raise InputError(f"worker {name} needs sigflow installed: {error}") from None
         except Exception:  # it has gone; if it has not, the next muster tries again
             return
         with client.as_current():  # left to itself, an actor binds to the default client
-            self._ready[name] = distributed.Actor(_PackedHost, name, started.key)
+            self._ready[name] = self._started[name] = distributed.Actor(DaskHost, name, started.key)
+
+    def key(self, name: str) -> Any:
+        return getattr(self._started.get(name), "key", None)
+
+    def halt(self, round: int) -> None:
+        """Any thread may call it."""
+        for actor in list(self._started.values()):
+            with contextlib.suppress(RuntimeError):  # its worker, or the loop, has gone
+                actor.halt(round)
 
     async def call(self, name: str, packed: bytes, patience: float) -> Any:
         """The host's reply. A worker is given up if it is silent while another is not."""
@@ -111,30 +118,3 @@ async def _answers(actor: Any, seconds: float | None) -> bool:
     except (OSError, RuntimeError, KeyError):  # a timeout is an OSError
         return False
     return True
-
-
-class _PackedHost:
-    """Takes and gives bytes. Dask would leave a call unanswered if it could not unpack them."""
-
-    def __init__(self, threads: int) -> None:
-        self._host, self._threads = Host(), threads
-
-    async def ping(self) -> None:
-        """Runs on the worker's event loop, and so is answered even while `serve` is at work."""
-
-    def serve(self, packed: bytes) -> Any:
-        try:
-            with blas_threads(self._threads):
-                return cloudpickle.dumps(self._host.serve(pickle.loads(packed)))
-        except Exception as error:
-            return _packed_error(error)
-
-
-def _packed_error(error: Exception) -> Any:
-    trace = "".join(traceback.format_exception(error))
-    if not isinstance(error, InputError):
-        error.add_note(f"On the worker:\n{trace}")
-    try:
-        return cloudpickle.dumps(pickle.loads(cloudpickle.dumps(error)))
-    except Exception:
-        return pickle.dumps(RuntimeError(trace))

@@ -6,11 +6,13 @@ import logging
 import math
 import pickle
 import weakref
+from collections.abc import Hashable
+from concurrent.futures import Future
 from typing import Any
 
 from sigflow._inputs import InputError
-from sigflow.runtime.cluster.host import Answer, Message
-from sigflow.runtime.cluster.transport import Reply, Transport
+from sigflow.runtime.cluster.host import Message
+from sigflow.runtime.cluster.transport import Reply, Transport, WorkerLostError
 
 try:
     import cloudpickle
@@ -54,7 +56,7 @@ class DaskTransport(Transport):
         self._started = contextlib.ExitStack()
         weakref.finalize(self, self._started.close)
         self._actors = Actors()
-        self._bytes = 0
+        self._bytes = self._peer_bytes = 0
 
     def _connect(self) -> Any:
         if self._cluster == "local":
@@ -86,6 +88,12 @@ class DaskTransport(Transport):
             raise ConnectionError("the Dask scheduler is lost") from error
         return {name: workers[name]["memory_limit"] or math.inf for name in sorted(ready)}
 
+    def route(self, worker: str) -> Hashable:
+        return worker, self._actors.key(worker)
+
+    def halt(self, round: int) -> None:
+        self._actors.halt(round)
+
     def send(self, worker: str, message: Message) -> Reply:
         try:
             packed = cloudpickle.dumps(message)
@@ -94,17 +102,19 @@ class DaskTransport(Transport):
         exchange = self._exchange(worker, packed, message.patience)
         try:
             return asyncio.run_coroutine_threadsafe(exchange, self._client.loop.asyncio_loop)
-        except RuntimeError as error:
+        except RuntimeError:  # the client has closed, as the next roster will say
             exchange.close()
-            raise ConnectionError("the Dask scheduler is lost") from error
+            reply: Reply = Future()
+            reply.set_exception(WorkerLostError(worker))
+            return reply
 
-    async def _exchange(self, worker: str, packed: bytes, patience: float) -> list[Answer]:
-        returned = await self._actors.call(worker, packed, patience)
+    async def _exchange(self, worker: str, packed: bytes, patience: float) -> Any:
+        returned, posted = await self._actors.call(worker, packed, patience)
         self._bytes += len(packed) + len(returned)
-        answers: list[Answer] | Exception = pickle.loads(returned)
-        if isinstance(answers, Exception):
-            raise answers
-        return answers
+        self._peer_bytes += posted
+        if isinstance(answer := pickle.loads(returned), Exception):
+            raise answer
+        return answer
 
     def close(self) -> bool:
         if self._client is not None:
@@ -116,4 +126,4 @@ class DaskTransport(Transport):
         return True
 
     def details(self) -> dict[str, Any]:
-        return {"bytes": self._bytes}
+        return {"bytes": self._bytes, "peer_bytes": self._peer_bytes}

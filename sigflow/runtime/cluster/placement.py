@@ -42,7 +42,11 @@ class Placement:
 
     def place_orphans(self) -> None:
         orphans = [block for block in range(len(self.sizes)) if block not in self.owners]
-        loads = self._loads()
+        loads, workers = self._loads(), list(self.limits)
+        if not self.owners and max(self.sizes) == 1:  # neighbours share the most, so keep them so
+            for block in orphans:
+                self._give(block, workers[block * len(workers) // len(orphans)], loads)
+            return
         for block in sorted(orphans, key=lambda block: -self.sizes[block]):
             worker = min(
                 loads, key=lambda worker: (not self._fits(worker, block, loads), loads[worker])

@@ -1,20 +1,16 @@
-"""What carries messages to hosts, and the two kinds that need no cluster."""
+"""What carries messages to hosts and parcels between them, and the kind that runs on threads."""
 
 import concurrent.futures
-import heapq
-import itertools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Collection
+from collections.abc import Collection, Hashable
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any, TypeAlias
-
-import numpy as np
+from typing import Any, ClassVar, TypeAlias
 
 from sigflow.linalg.threads import blas_threads
-from sigflow.runtime.cluster.host import Answer, Host, Message
+from sigflow.runtime.cluster.host import Host, Message, Parcel
 
-Reply: TypeAlias = Future[list[Answer]]
+Reply: TypeAlias = Future[Any]
 
 
 class WorkerLostError(Exception):
@@ -24,13 +20,23 @@ class WorkerLostError(Exception):
 class Transport(ABC):
     """A changing set of workers, each with one `Host`."""
 
+    loses_workers: ClassVar[bool] = True
+
     @abstractmethod
     def roster(self) -> dict[str, float]:
         """The workers that there are now, with each one's memory limit in bytes."""
 
+    def route(self, worker: str) -> Hashable:
+        """What another host needs in order to post a parcel to this worker's."""
+        return worker
+
     @abstractmethod
     def send(self, worker: str, message: Message) -> Reply:
         """Have the worker's host serve a message. The reply may fail with `WorkerLostError`."""
+
+    @abstractmethod
+    def halt(self, round: int) -> None:
+        """Have every host, even one that was given up, end a round. It neither waits nor fails."""
 
     def first(self, replies: Collection[Reply], seconds: float) -> Collection[Reply]:
         """Wait for a reply, but no longer than this. Return those that have come."""
@@ -47,8 +53,10 @@ class Transport(ABC):
 class Threads(Transport):
     """Each worker is a thread of this process."""
 
+    loses_workers = False
+
     def __init__(self, count: int) -> None:
-        self._hosts = {f"thread {index}": Host() for index in range(count)}
+        self._hosts = {f"thread {index}": Host(self._post) for index in range(count)}
         self._executor: ThreadPoolExecutor | None = None
 
     def roster(self) -> dict[str, float]:
@@ -59,58 +67,19 @@ class Threads(Transport):
             self._executor = ThreadPoolExecutor(len(self._hosts), thread_name_prefix="sigflow")
         return self._executor.submit(self._serve, worker, message)
 
-    def _serve(self, worker: str, message: Message) -> list[Answer]:
+    def _serve(self, worker: str, message: Message) -> Any:
         with blas_threads(1):
             return self._hosts[worker].serve(message)
+
+    def _post(self, worker: str, parcel: Parcel) -> None:
+        self._hosts[worker].receive(parcel)
+
+    def halt(self, round: int) -> None:
+        for host in self._hosts.values():
+            host.halt(round)
 
     def close(self) -> bool:
         if self._executor is not None:
             self._executor.shutdown()
             self._executor = None
         return False
-
-
-class Simulated(Transport):
-    """Workers that run one at a time, and whose replies arrive in the order of an imagined clock.
-
-    Args:
-        count: The number of workers.
-        request_seconds: What a worker takes for each block of a message.
-        jitter: The spread of the logarithm of that time.
-    """
-
-    def __init__(
-        self, count: int, *, request_seconds: float = 0.05, jitter: float = 0.1, seed: int = 0
-    ) -> None:
-        self.hosts = {f"worker {index}": Host() for index in range(count)}
-        self.now = 0.0
-        self._request_seconds, self._jitter = request_seconds, jitter
-        self._generator = np.random.default_rng(seed)
-        self._arrivals: list[tuple[float, int, Reply]] = []
-        self._serials = itertools.count()
-
-    def roster(self) -> dict[str, float]:
-        return dict.fromkeys(self.hosts, math.inf)
-
-    def send(self, worker: str, message: Message) -> Reply:
-        reply: Reply = Future()
-        each = self._request_seconds * message.slowdown * self._generator.lognormal(0, self._jitter)
-        if worker in self.hosts:
-            answers = self.hosts[worker].serve(message._replace(slowdown=1.0))
-            reply.set_result([answer._replace(seconds=each) for answer in answers])
-        else:
-            reply.set_exception(WorkerLostError(worker))
-        arrival = self.now + each * len(message.requests)
-        heapq.heappush(self._arrivals, (arrival, next(self._serials), reply))
-        return reply
-
-    def first(self, replies: Collection[Reply], seconds: float) -> Collection[Reply]:
-        while self._arrivals:
-            arrival, _, reply = heapq.heappop(self._arrivals)
-            if reply in replies:
-                self.now = max(self.now, arrival)
-                return [reply]
-        return []
-
-    def details(self) -> dict[str, Any]:
-        return {"simulated_seconds": self.now}

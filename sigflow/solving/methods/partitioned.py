@@ -73,6 +73,7 @@ class Partitioned(Method):
 
     def build(self, problem: Problem, resources: Resources) -> Runtime:
         from sigflow.operators.consensus.loop import ConsensusLoop
+        from sigflow.operators.consensus.rows import RowLayout
         from sigflow.problems.partition import cut_rows, stored_matrix
         from sigflow.problems.row_blocks import BlockMatrix
         from sigflow.runtime.cluster.checkpoints import Checkpoints
@@ -80,6 +81,7 @@ class Partitioned(Method):
         from sigflow.runtime.cluster.runtime import ClusterRuntime
 
         form = problem.async_form()
+        staleness = None if self.synchronous else int(self.staleness)
         checkpoints = None
         if self.checkpoint is not None:
             checkpoints = Checkpoints(self.checkpoint, self.checkpoint_seconds)
@@ -89,13 +91,10 @@ class Partitioned(Method):
             if not isinstance(matrix := form.B, BlockMatrix):
                 blocks = cut_rows(form, self.blocks or _BLOCKS_PER_WORKER * pool.worker_count())
                 matrix = stored_matrix(pool, pool.add(blocks), form.quadratic)
-            operator = ConsensusLoop(form, matrix)
+            operator = ConsensusLoop(RowLayout(form, matrix), pool, staleness)
             if checkpoints is not None and not checkpoints.resume(operator):
                 checkpoints = None
-        staleness = None if self.synchronous else int(self.staleness)
-        return ClusterRuntime(
-            operator, pool, staleness=staleness, rebalance=self.rebalance, checkpoints=checkpoints
-        )
+        return ClusterRuntime(operator, pool, self.rebalance, checkpoints)
 
     def _pool(self, resources: Resources) -> "Pool":
         from sigflow.runtime.cluster.pool import Pool

@@ -7,7 +7,7 @@ import scipy.sparse
 import sigflow as sf
 from sigflow.linalg.transforms import DCT
 from sigflow.problems.partition import cut_rows
-from sigflow.runtime.cluster.transport import Simulated
+from sigflow.runtime.cluster.simulated import Simulated
 from tests.support import composites, data, small_lps
 from tests.support.partitioned import simulated, tall_lp
 

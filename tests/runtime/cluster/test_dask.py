@@ -91,8 +91,20 @@ def test_blocks_are_loaded_on_workers_and_only_signals_travel(client):
     assert result.objective == pytest.approx(
         sf.solve(sf.models.lasso(A, b, 50.0)).objective, rel=1e-5
     )
-    signals = 16 * result.details["ports"]
-    assert signals < result.details["bytes"] / result.iterations < 1.5 * signals < A.nbytes / 50
+    assert result.details["bytes"] < A.nbytes / 2
+    assert result.details["peer_bytes"] > 16 * 200 * result.iterations / 9  # at the staleness bound
+
+
+def test_between_checks_the_client_has_the_same_bytes_for_any_number_of_ports(client):
+    def bytes_for(rows, iterations):
+        lasso = sf.models.lasso(*composites.samples(rows, 10)[:2], 1.0)
+        method = sf.methods.Partitioned(synchronous=True, rebalance=False)
+        result = sf.solve(lasso, method, 1e-30, max_iterations=iterations, cluster=client)
+        assert len(result.history) == 3
+        return result.details["bytes"]
+
+    few, many = (bytes_for(rows, 60) - bytes_for(rows, 30) for rows in (2500, 10_000))
+    assert many < 1.5 * few < 20_000
 
 
 def test_a_killed_worker_is_survived(client):
