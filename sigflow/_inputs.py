@@ -1,5 +1,6 @@
 """Turns what users pass into clean arrays of our own, or says what is wrong with it."""
 
+import math
 import numbers
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -15,6 +16,7 @@ else:  # older SciPy takes no subscript
     AnyMatrix = Array | scipy.sparse.csr_array
 
 INFINITE_BOUND = 1e20
+_DOUBLE = np.dtype(np.float64)
 
 
 class InputError(ValueError):
@@ -24,6 +26,8 @@ class InputError(ValueError):
 
 
 def _as_real_array(name: str, value: Any) -> Array:
+    if type(value) is np.ndarray and value.dtype == _DOUBLE:
+        return value.copy()
     is_sparse: bool = scipy.sparse.issparse(value)  # kept apart, as the stubs' type lacks toarray
     if is_sparse:
         value = value.toarray()
@@ -45,8 +49,8 @@ def _position(index: Sequence[Any]) -> str:
 
 
 def _first_flaw(values: Array, infinite: bool) -> tuple[int, str] | None:
-    sound = ~np.isnan(values) if infinite else np.isfinite(values)
-    if sound.all():
+    sound = values == values if infinite else np.isfinite(values)
+    if np.count_nonzero(sound) == sound.size:  # a third of the overhead of `all`
         return None
     place = int(np.argmin(sound))
     return place, "NaN" if np.isnan(values.flat[place]) else "infinite"
@@ -60,12 +64,13 @@ def _refuse_flaws(name: str, values: Array, infinite: bool = False) -> None:
 def as_vector(name: str, value: Any, size: int | None = None, *, infinite: bool = False) -> Array:
     """A fresh vector. A row or a column is flattened, and a scalar fills `size` entries."""
     values = _as_real_array(name, value)
-    if sum(length != 1 for length in values.shape) > 1:
-        raise InputError(f"{name} must be a vector, but has shape {values.shape}")
     if values.ndim == 0:
         _refuse_flaws(name, values, infinite)
         return np.full(1 if size is None else size, values)
-    values = values.ravel()
+    if values.ndim > 1:
+        if sum(length != 1 for length in values.shape) > 1:
+            raise InputError(f"{name} must be a vector, but has shape {values.shape}")
+        values = values.ravel()
     if size is not None and len(values) != size:
         raise InputError(f"{name} has {len(values)} entries, but needs {size}")
     _refuse_flaws(name, values, infinite)
@@ -74,11 +79,13 @@ def as_vector(name: str, value: Any, size: int | None = None, *, infinite: bool 
 
 def as_bound(name: str, value: Any, size: int | None, default: float) -> Array:
     """A vector of bounds, in which None means `default`, and 1e20 and beyond is infinite."""
-    if isinstance(value, list | tuple):
+    if value is None:
+        return np.full(1 if size is None else size, default)
+    if isinstance(value, (list, tuple)):
         value = [default if each is None else each for each in value]
-    bound = as_vector(name, default if value is None else value, size, infinite=True)
-    bound[bound >= INFINITE_BOUND] = np.inf
-    bound[bound <= -INFINITE_BOUND] = -np.inf
+    bound = as_vector(name, value, size, infinite=True)
+    if np.count_nonzero(huge := abs(bound) >= INFINITE_BOUND):
+        np.multiply(bound, np.inf, bound, where=huge)
     return bound
 
 
@@ -86,7 +93,8 @@ def as_matrix(name: str, value: Any, columns: int | None = None) -> AnyMatrix:
     """A fresh matrix: row-major if dense, and sorted rows with no repeats or zeros if sparse."""
     if value is None and columns is not None:
         return np.zeros((0, columns))
-    matrix = _as_sparse(name, value) if scipy.sparse.issparse(value) else _as_dense(name, value)
+    is_sparse = type(value) is not np.ndarray and scipy.sparse.issparse(value)
+    matrix = _as_sparse(name, value) if is_sparse else _as_dense(name, value)
     if matrix.shape == (0, 0) and columns is not None:
         return np.zeros((0, columns))
     if columns is not None and matrix.shape[1] != columns:
@@ -113,7 +121,7 @@ def _as_sparse(name: str, value: Any) -> "scipy.sparse.csr_array[np.float64]":
     if value.ndim != 2:
         raise InputError(f"{name} must be a matrix, but has shape {value.shape}")
     # SciPy's own check overlooks this if the last is zero, and then writes out of bounds.
-    if hasattr(value, "indptr") and (np.diff(value.indptr) < 0).any():
+    if hasattr(value, "indptr") and np.count_nonzero(value.indptr[1:] < value.indptr[:-1]):
         raise InputError(f"{name} is not a sound sparse matrix: its index pointers decrease")
     if value.dtype.kind == "c":
         entries = value.tocoo()
@@ -121,26 +129,41 @@ def _as_sparse(name: str, value: Any) -> "scipy.sparse.csr_array[np.float64]":
         where = _position([*entries.row[first], *entries.col[first]])
         raise InputError(f"{name}{where} is complex; only real numbers are allowed")
     try:
-        own = value.copy() if hasattr(value, "indptr") else value.tocoo(copy=True)
-        if hasattr(own, "indptr"):
-            own.check_format()
-        own.data = own.data.astype(np.float64)  # before repeats are summed, lest they overflow
-        matrix: scipy.sparse.csr_array[np.float64] = scipy.sparse.csr_array(own)
+        matrix = _own_rows(value)
     except ValueError as error:
         raise InputError(f"{name} is not a sound sparse matrix: {error}") from None
     matrix.sum_duplicates()
     if flaw := _first_flaw(matrix.data, infinite=False):
         row = np.searchsorted(matrix.indptr, flaw[0], side="right") - 1
         raise InputError(f"{name}{_position((row, matrix.indices[flaw[0]]))} is {flaw[1]}")
-    matrix.eliminate_zeros()
+    if np.count_nonzero(matrix.data) < len(matrix.data):
+        matrix.eliminate_zeros()
     return matrix
+
+
+def _own_rows(value: Any) -> "scipy.sparse.csr_array[np.float64]":
+    """A checked copy. SciPy's constructors are slow, so a compressed matrix meets few of them."""
+    # The entries become floats before repeats are summed, lest they overflow.
+    if value.format in ("csr", "csc"):
+        parts = value.data.astype(np.float64), value.indices.copy(), value.indptr.copy()
+        kind: Any = scipy.sparse.csr_array if value.format == "csr" else scipy.sparse.csc_array
+        own, limit = kind(parts, value.shape), value.shape[value.format == "csr"]
+        if len(own.indices) and not 0 <= own.indices.min() <= own.indices.max() < limit:
+            raise ValueError(f"its indices must be from 0 to {limit - 1}")
+        rows: scipy.sparse.csr_array[np.float64] = own.tocsr()
+        return rows
+    own = value.copy() if value.format == "bsr" else value.tocoo(copy=True)
+    if value.format == "bsr":
+        own.check_format()
+    own.data = own.data.astype(np.float64)
+    return scipy.sparse.csr_array(own)
 
 
 def as_number(name: str, value: Any, *, at_least: float = -np.inf, above: float = -np.inf) -> float:
     """A finite real number in the stated range."""
     if isinstance(value, np.ndarray) and value.size == 1:
         value = value.item()
-    if not isinstance(value, numbers.Real) or not np.isfinite(float(value)):
+    if not isinstance(value, (float, int, numbers.Real)) or not math.isfinite(value):
         raise InputError(f"{name} must be a finite number, not {value!r}")
     number = float(value)
     if number < at_least:

@@ -72,7 +72,7 @@ class ProgramCheck(Record, OptimalityCheck):
             self.times_A, self.times_A_transposed = A.sum_terms, A.sum_terms_transposed
         if self.P is not None:
             self.is_curved, self.times_P = True, self.P.sum_terms
-            np.maximum(P.diagonal(), 0.0, out=diagonal)
+            np.maximum(self.P.diagonal(), 0.0, out=diagonal)
         self.scales = Scales(units, diagonal)
 
     @kernel

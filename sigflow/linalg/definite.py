@@ -7,7 +7,7 @@ import numpy as np
 import scipy.linalg
 
 from sigflow.linalg.ldl import SparseLDL, TooMuchFill
-from sigflow.linalg.maps import SparseMatrix
+from sigflow.linalg.maps import as_stored
 from sigflow.linalg.norms import ritz_values
 from sigflow.linalg.projectors import FACTOR_LIMIT
 
@@ -16,14 +16,14 @@ _LANCZOS_STEPS = 300
 
 def is_positive_definite(matrix: Any, shift: float = 0.0) -> bool:
     """Whether matrix + shift · I has a Cholesky factor, or if that is too large, would have."""
-    diagonal = matrix.diagonal() + shift
-    if (2 * diagonal > abs(matrix).sum(axis=1) + shift).all():  # dominant, so definite
-        return True
     if isinstance(matrix, np.ndarray):
-        return bool(scipy.linalg.lapack.dpotrf(matrix + shift * np.eye(len(matrix)))[1] == 0)
+        shifted = matrix.copy()
+        shifted.ravel()[:: len(matrix) + 1] += shift
+        return bool(scipy.linalg.lapack.dpotrf(shifted.T, 1, 0, 1)[1] == 0)
+    matrix = as_stored(matrix)
     try:
-        factor = SparseLDL(SparseMatrix(matrix), np.ones(len(diagonal)), limit=FACTOR_LIMIT)
+        factor = SparseLDL(matrix, np.ones(matrix.rows), limit=FACTOR_LIMIT)
     except TooMuchFill:
-        estimates = itertools.islice(ritz_values(matrix.dot, len(diagonal)), _LANCZOS_STEPS)
+        estimates = itertools.islice(ritz_values(matrix.times, matrix.rows), _LANCZOS_STEPS)
         return all(eigenvalues[0] + shift > 0 for eigenvalues in estimates)
-    return factor.factor(diagonal)
+    return factor.factor(matrix.diagonal() + shift)

@@ -109,6 +109,9 @@ class AsyncForm(Problem):
         )
         return self.trusting(self.B, inputs, outputs, self.quadratic)
 
+    def has_structure_of(self, earlier: Problem) -> bool:
+        return isinstance(earlier, AsyncForm) and self.B is earlier.B
+
     def without_objective(self) -> Self:
         search = self.replace(
             **{

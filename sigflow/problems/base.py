@@ -57,7 +57,7 @@ class Problem(ABC):
         raise InputError(f"a {type(self).__name__} has no asynchronous form")
 
     def replace(self, **changes: Any) -> "Problem":
-        """A copy with other costs or bounds, which shares the matrices."""
+        """A copy with other values of these arguments, which shares all the rest."""
         raise InputError(f"a {type(self).__name__} has no costs or bounds to update")
 
     def has_structure_of(self, earlier: "Problem") -> bool:

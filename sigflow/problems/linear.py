@@ -1,35 +1,31 @@
 """Linear programs."""
 
-import copy
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Any, ClassVar
 
 import numpy as np
 
 from sigflow._inputs import (
-    AnyMatrix,
-    InputError,
     as_bound,
-    as_matrix,
-    as_names,
-    as_number,
-    as_vector,
 )
 from sigflow._jit import Vector
 from sigflow.nonlinearities.linear import Box, is_empty
 from sigflow.problems.async_form import AsyncForm
-from sigflow.problems.base import Problem
+from sigflow.problems.program import Program
+
+_ABSENT = {"lower": -np.inf, "upper": np.inf, "row_lower": -np.inf, "row_upper": np.inf}
 
 
-class PolyhedralProgram(Problem):
+class PolyhedralProgram(Program):
     """What linear and quadratic programs share: a linear cost, rows and bounds."""
 
-    c: Vector
+    _VECTORS = ("c", "offset", "lower", "upper", "row_lower", "row_upper")
+    _UPDATABLE: ClassVar[tuple[str, ...]] = (*_VECTORS, "A")
+
     row_lower: Vector
     row_upper: Vector
     lower: Vector
     upper: Vector
-    offset: float
 
     def __init__(
         self,
@@ -45,50 +41,19 @@ class PolyhedralProgram(Problem):
         column_names: Sequence[str] | None = None,
         row_names: Sequence[str] | None = None,
     ) -> None:
-        c = as_vector("c", c)
-        self.A = as_matrix("A", A, len(c))
-        self.maximize = bool(maximize)
-        self.column_names = as_names("column_names", column_names, self.shape[1])
-        self.row_names = as_names("row_names", row_names, self.shape[0])
-        self._set(
-            c=c, row_lower=row_lower, row_upper=row_upper, lower=lower, upper=upper, offset=offset
-        )
-
-    def _set(self, **data: Any) -> None:
-        rows, columns = self.shape
-        for name, value in data.items():
-            match name:
-                case "c":
-                    self.c = as_vector(name, value, columns)
-                case "offset":
-                    self.offset = as_number(name, value)
-                case "row_lower" | "row_upper" | "lower" | "upper":
-                    size = rows if name.startswith("row") else columns
-                    absent = -np.inf if name.endswith("lower") else np.inf
-                    setattr(self, name, as_bound(name, value, size, absent))
-                case _:
-                    raise InputError(
-                        f"{name} cannot be updated; c, offset, lower, upper, row_lower and "
-                        "row_upper can"
-                    )
-
-    @property
-    def shape(self) -> tuple[int, int]:
+        super().__init__(c, A, offset, maximize, column_names, row_names)
         rows, columns = self.A.shape
-        return rows, columns
+        self.row_lower = as_bound("row_lower", row_lower, rows, -np.inf)
+        self.row_upper = as_bound("row_upper", row_upper, rows, np.inf)
+        self.lower = as_bound("lower", lower, columns, -np.inf)
+        self.upper = as_bound("upper", upper, columns, np.inf)
 
-    @property
-    def sense(self) -> float:
-        return -1.0 if self.maximize else 1.0
-
-    def replace(self, **changes: Any) -> Self:
-        changed = copy.copy(self)
-        changed._set(**changes)
-        return changed
-
-    def has_structure_of(self, earlier: Problem) -> bool:
-        own, other = vars(self), vars(earlier)
-        return own["A"] is other.get("A") and own.get("P") is other.get("P")
+    def _set_one(self, name: str, value: Any) -> None:
+        if name in _ABSENT:
+            size = self.A.shape[0] if name[0] == "r" else len(self.c)
+            setattr(self, name, as_bound(name, value, size, _ABSENT[name]))
+        else:
+            super()._set_one(name, value)
 
     def without_objective(self) -> "LinearProgram":
         search = LinearProgram.__new__(LinearProgram)
@@ -104,10 +69,6 @@ class PolyhedralProgram(Problem):
         x = box(self.lower, self.upper, self.sense * self.c)
         z = box(self.row_lower, self.row_upper, np.zeros(self.shape[0]))
         return AsyncForm.trusting(self.A, {"x": x}, {"z": z}, self._curvature())
-
-    def _curvature(self) -> "AnyMatrix | None":
-        """The quadratic term of the minimisation."""
-        return None
 
 
 class LinearProgram(PolyhedralProgram):

@@ -1,8 +1,7 @@
 """Convex quadratic programs."""
 
-from typing import Any
+from typing import Any, ClassVar
 
-from sigflow._inputs import AnyMatrix
 from sigflow.problems.convexity import as_curvature
 from sigflow.problems.linear import PolyhedralProgram
 
@@ -18,9 +17,8 @@ class QuadraticProgram(PolyhedralProgram):
     array([0.5, 0.5])
     """
 
+    _UPDATABLE: ClassVar[tuple[str, ...]] = (*PolyhedralProgram._UPDATABLE, "P")
+
     def __init__(self, P: Any, c: Any, A: Any = None, **keywords: Any) -> None:
         super().__init__(c, A, **keywords)
         self.P = as_curvature("P", P, len(self.c), self.sense)
-
-    def _curvature(self) -> AnyMatrix:
-        return -self.P if self.maximize else self.P

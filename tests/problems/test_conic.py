@@ -44,8 +44,8 @@ def test_an_update_moves_the_answer():
     solver.solve()
     solver.update(b=[5, 12], c=[2, 0, 0])
     assert solver.solve().objective == pytest.approx(26, abs=1e-4)
-    with pytest.raises(sf.InputError, match="A cannot be updated"):
-        solver.update(A=TAIL)
+    with pytest.raises(sf.InputError, match="cones cannot be updated"):
+        solver.update(cones=None)
 
 
 @pytest.mark.parametrize(

@@ -139,6 +139,51 @@ def test_a_bad_quadratic_is_refused_saying_which(store, P, cause):
         sf.QuadraticProgram(store(np.array(P)), [1, 1])
 
 
-def test_a_slightly_negative_eigenvalue_passes():
-    qp = sf.QuadraticProgram(np.diag([1, -1e-6]), [-1, 1], lower=0, upper=2)
-    assert sf.solve(qp).objective == pytest.approx(-0.5, abs=1e-5)
+@pytest.mark.parametrize("store", [np.array, scipy.sparse.csr_array])
+@pytest.mark.parametrize("units", [(1, 1), (1e3, 1), (1e9, 1e-9), (1e-9, 1), (1e-9, 1e-9)])
+@pytest.mark.parametrize(
+    ("P", "cause"),
+    [
+        ([[1, 0], [0, -1]], r"not convex.*P\[1, 1\] is -"),
+        ([[1, 1.0001], [1.0001, 1]], "not convex"),
+        ([[1, 1], [0, 2]], "triangular"),
+    ],
+)
+def test_units_hide_no_fault_of_a_quadratic(store, units, P, cause):
+    with pytest.raises(sf.InputError, match=cause):
+        sf.QuadraticProgram(store(np.outer(units, units) * P), [0, 0], lower=-1, upper=1)
+
+
+@pytest.mark.parametrize("store", [np.array, scipy.sparse.csr_array])
+def test_what_rounding_explains_passes_as_convex(store):
+    places = np.arange(200)
+    kernel = np.exp(-(np.subtract.outer(places, places) ** 2) / 37).round(6)
+    assert np.linalg.eigvalsh(kernel)[0] < -1e-6
+    sf.QuadraticProgram(store(kernel), np.ones(200))
+    P = sf.QuadraticProgram(store([[2, 3e-17, 1e-20], [-1e-17, -2e-17, 0], [0, 0, 1]]), [1] * 3).P
+    assert not (P != P.T).sum()
+    with pytest.raises(sf.InputError, match="not convex"):
+        sf.QuadraticProgram(store([[0, 1e-3], [1e-3, 1]]), [1, 1])
+
+
+@pytest.mark.parametrize("layout", [scipy.sparse.csr_array, scipy.sparse.csc_array])
+@pytest.mark.parametrize("index", [-1, 3])
+def test_an_index_out_of_range_is_refused(layout, index):
+    matrix = layout(A)
+    matrix.indices[0] = index
+    with pytest.raises(sf.InputError, match="not a sound sparse matrix"):
+        sf.LinearProgram([1, 1, 1], matrix)
+
+
+def test_replace_takes_matrices_and_checks_them():
+    qp = sf.QuadraticProgram(np.eye(2), [0, 0], [[1, 1]], row_lower=3)
+    changed = qp.replace(A=[[1, 2]], P=np.diag([1, 2]))
+    np.testing.assert_allclose(sf.solve(changed).x, [1, 1], atol=1e-5)
+    np.testing.assert_allclose(sf.solve(qp).x, [1.5, 1.5], atol=1e-5)
+    assert qp.replace(c=1).has_structure_of(qp)
+    assert not changed.has_structure_of(qp)
+    for changes, cause in [({"A": np.eye(2)}, "A has 2 rows"), ({"P": -np.eye(2)}, "not convex")]:
+        with pytest.raises(sf.InputError, match=cause):
+            qp.replace(**changes)
+    with pytest.raises(sf.InputError, match="P cannot be updated"):
+        sf.LinearProgram([1]).replace(P=[[1]])

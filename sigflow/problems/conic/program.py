@@ -1,6 +1,5 @@
 """Cone programs."""
 
-import copy
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, Self
@@ -9,11 +8,7 @@ import numpy as np
 
 from sigflow._inputs import (
     INFINITE_BOUND,
-    AnyMatrix,
     InputError,
-    as_matrix,
-    as_names,
-    as_number,
     as_vector,
 )
 from sigflow._jit import Flags, Vector
@@ -28,10 +23,10 @@ from sigflow.nonlinearities.cones import (
 from sigflow.nonlinearities.cones.product import ConeProduct
 from sigflow.problems.async_form import AsyncForm
 from sigflow.problems.base import Problem
-from sigflow.problems.convexity import as_curvature
+from sigflow.problems.program import Program
 
 
-class ConeProgram(Problem):
+class ConeProgram(Program):
     """Minimise cᵀx subject to A x = b, with x in the product of `cones`.
 
     In full, minimise ½ xᵀP x + cᵀx + offset subject to A x − b ∈ `row_cones` and x ∈ `cones`.
@@ -55,9 +50,9 @@ class ConeProgram(Problem):
     5.0
     """
 
-    c: Vector
+    _UPDATABLE = ("c", "b", "offset", "A", "P")
+
     b: Vector
-    offset: float
 
     def __init__(
         self,
@@ -73,56 +68,29 @@ class ConeProgram(Problem):
         column_names: Sequence[str] | None = None,
         row_names: Sequence[str] | None = None,
     ) -> None:
-        c = as_vector("c", c)
-        self.A = as_matrix("A", A, len(c))
+        super().__init__(c, A, offset, maximize, column_names, row_names)
         rows, columns = self.shape
-        self.maximize = bool(maximize)
         self.cones = _as_cones("cones", FreeCone(columns) if cones is None else cones)
         self.row_cones = _as_cones("row_cones", ZeroCone(rows) if row_cones is None else row_cones)
         self._inputs = _covering("cones", self.cones, columns, "columns")
         self._outputs = _covering("row_cones", self.row_cones, rows, "rows")
-        self.P = None if P is None else as_curvature("P", P, columns, self.sense)
-        self.column_names = as_names("column_names", column_names, columns)
-        self.row_names = as_names("row_names", row_names, rows)
-        self._set(c=c, b=0.0 if b is None else b, offset=offset)
+        self._set({"P": P, "b": 0.0 if b is None else b})
 
-    def _set(self, **data: Any) -> None:
-        rows, columns = self.shape
-        for name, value in data.items():
-            match name:
-                case "c":
-                    self.c = as_vector(name, value, columns)
-                case "b":
-                    self.b = as_vector(name, value, rows)
-                case "offset":
-                    self.offset = as_number(name, value)
-                case _:
-                    raise InputError(f"{name} cannot be updated; c, b and offset can")
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        rows, columns = self.A.shape
-        return rows, columns
-
-    @property
-    def sense(self) -> float:
-        return -1.0 if self.maximize else 1.0
-
-    def replace(self, **changes: Any) -> Self:
-        changed = copy.copy(self)
-        changed._set(**changes)
-        return changed
+    def _set_one(self, name: str, value: Any) -> None:
+        if name == "b":
+            self.b = as_vector(name, value, self.A.shape[0])
+        elif name == "P" and value is None:
+            self.P = None
+        else:
+            super()._set_one(name, value)
 
     def has_structure_of(self, earlier: Problem) -> bool:
-        if not isinstance(earlier, ConeProgram) or self.A is not earlier.A:
+        if not (isinstance(earlier, ConeProgram) and super().has_structure_of(earlier)):
             return False
-        absent = (self.b <= -INFINITE_BOUND) != (earlier.b <= -INFINITE_BOUND)
-        return self.P is earlier.P and not absent.any()
+        return not np.count_nonzero((self.b <= -INFINITE_BOUND) != (earlier.b <= -INFINITE_BOUND))
 
     def without_objective(self) -> Self:
-        search = self.replace(c=0.0, offset=0.0)
-        search.P = None
-        return search
+        return self.replace(c=0.0, offset=0.0, P=None)
 
     def async_form(self) -> AsyncForm:
         x, z = (side.simplified() for side in self._sides())
@@ -135,10 +103,6 @@ class ConeProgram(Problem):
             outputs = ConeProduct(list(_relaxed(self.row_cones, absent)))
             b = np.where(outputs.entries_in(FreeCone), 0.0, b)
         return self._inputs.placed(cost=self.sense * self.c), outputs.placed(apex=b)
-
-    def _curvature(self) -> "AnyMatrix | None":
-        """The quadratic term of the minimisation."""
-        return -self.P if self.maximize and self.P is not None else self.P
 
 
 def _relaxed(cones: Iterable[Cone], absent: Flags) -> Iterator[Cone]:

@@ -1,12 +1,14 @@
 """Models that are linear programs."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import scipy.sparse
 
 from sigflow._inputs import InputError, as_matrix, as_vector
+from sigflow._jit import Matrix
 from sigflow.linalg.maps import LinearMap
+from sigflow.nonlinearities.base import Nonlinearity
 from sigflow.nonlinearities.linear import Abs, Fixed
 from sigflow.problems.async_form import AsyncForm
 from sigflow.problems.linear import LinearProgram
@@ -24,17 +26,29 @@ def chebyshev_center(A: Any, b: Any) -> LinearProgram:
     >>> sf.solve(square).x.round(4)
     array([2., 3., 1.])
     """
-    A = as_matrix("A", A)
-    rows, dimension = A.shape
-    norms = np.sqrt((A * A).sum(axis=1))[:, np.newaxis]
+    rows = _with_norms(A)
+    radius = np.eye(1, rows.shape[1], rows.shape[1] - 1)[0]
+    problem = ChebyshevCenter(radius, rows, lower=np.where(radius, 0.0, -np.inf), maximize=True)
+    return problem.replace(b=b)
+
+
+class ChebyshevCenter(LinearProgram):
+    """`Solver.update` takes the model's own A and b, as well as a linear program's vectors."""
+
+    _UPDATABLE = ("A", "b", *LinearProgram._VECTORS)
+
+    def _set_one(self, name: str, value: Any) -> None:
+        if name == "b":
+            name, value = "row_upper", as_vector(name, value, self.shape[0], infinite=True)
+        elif name == "A":
+            value = _with_norms(value, self.shape[1] - 1)
+        super()._set_one(name, value)
+
+
+def _with_norms(A: Any, columns: int | None = None) -> Any:
+    A = as_matrix("A", A, columns)
     join: Any = np.hstack if isinstance(A, np.ndarray) else scipy.sparse.hstack
-    return LinearProgram(
-        np.append(np.zeros(dimension), 1.0),
-        join([A, norms]),
-        row_upper=as_vector("b", b, rows, infinite=True),
-        lower=np.append(np.full(dimension, -np.inf), 0.0),
-        maximize=True,
-    )
+    return join([A, np.sqrt((A * A).sum(axis=1))[:, np.newaxis]])
 
 
 def basis_pursuit(A: Any, b: Any) -> AsyncForm:
@@ -45,7 +59,22 @@ def basis_pursuit(A: Any, b: Any) -> AsyncForm:
     array([0., 1., 0.])
     """
     A = A if isinstance(A, LinearMap) else as_matrix("A", A)
-    return AsyncForm.trusting(A, {"x": Abs()}, {"b": Fixed(as_vector("b", b, A.shape[0]))})
+    return BasisPursuit.trusting(A, {"x": Abs()}, {"b": Fixed(as_vector("b", b, A.shape[0]))})
+
+
+class BasisPursuit(AsyncForm):
+    """`Solver.update` takes the model's own A and b, as well as a form's nonlinearities."""
+
+    def replace(self, **changes: Any) -> Self:
+        if "b" in changes and not isinstance(changes["b"], Nonlinearity):
+            changes["b"] = Fixed(as_vector("b", changes["b"], self.shape[0]))
+        A = changes.pop("A", self.B)
+        changed = super().replace(**changes)
+        if A is not self.B:
+            changed.B = A if isinstance(A, LinearMap) else as_matrix("A", A)
+            if changed.shape != self.shape:
+                raise InputError(f"A has shape {changed.shape}, but needs {self.shape}")
+        return changed
 
 
 def transport(cost: Any, supply: Any, demand: Any) -> LinearProgram:
@@ -58,18 +87,41 @@ def transport(cost: Any, supply: Any, demand: Any) -> LinearProgram:
     >>> round(sf.solve(sf.models.transport([[1, 5], [4, 2]], [3, 3], [2, 4])).objective, 4)
     13.0
     """
-    cost = as_matrix("cost", cost)
-    if not isinstance(cost, np.ndarray):
-        raise InputError("cost must be dense: an absent entry would be a free route")
+    cost = _as_costs(cost)
     sources, destinations = cost.shape
     routes = np.arange(cost.size)
     ends = np.concatenate([routes // destinations, sources + routes % destinations])
     shape = (sources + destinations, cost.size)
     A = scipy.sparse.csr_array((np.ones(len(ends)), (ends, np.tile(routes, 2))), shape=shape)
-    return LinearProgram(
-        cost.ravel(),
-        A,
-        row_lower=np.append(np.full(sources, -np.inf), as_vector("demand", demand, destinations)),
-        row_upper=np.append(as_vector("supply", supply, sources), np.full(destinations, np.inf)),
-        lower=0.0,
-    )
+    problem = Transport(cost.ravel(), A, lower=0.0)
+    problem.sources = sources
+    return problem.replace(demand=demand, supply=supply)
+
+
+class Transport(LinearProgram):
+    """`Solver.update` takes the model's own arguments, as well as a linear program's."""
+
+    _UPDATABLE = ("cost", "supply", "demand", *LinearProgram._UPDATABLE)
+
+    sources: int
+
+    def _set_one(self, name: str, value: Any) -> None:
+        sources, destinations = shape = self.sources, self.shape[0] - self.sources
+        if name == "cost":
+            if (cost := _as_costs(value)).shape != shape:
+                raise InputError(f"cost has shape {cost.shape}, but needs {shape}")
+            name, value = "c", cost.ravel()
+        elif name == "supply":
+            supply = as_vector(name, value, sources)
+            name, value = "row_upper", np.concatenate([supply, self.row_upper[sources:]])
+        elif name == "demand":
+            demand = as_vector(name, value, destinations)
+            name, value = "row_lower", np.concatenate([self.row_lower[:sources], demand])
+        super()._set_one(name, value)
+
+
+def _as_costs(cost: Any) -> Matrix:
+    cost = as_matrix("cost", cost)
+    if not isinstance(cost, np.ndarray):
+        raise InputError("cost must be dense: an absent entry would be a free route")
+    return cost
