@@ -15,7 +15,7 @@ _EXAMPLE = re.compile(r"^>>> .*(?:\n.+)*", re.MULTILINE)
 
 # The classes whose methods users call or override. Those of the others serve the package.
 _WITH_METHODS = {
-    *("Graph", "Series", "Solver", "Status", "Trace"),
+    *("Graph", "Series", "Solver", "Status", "Stream", "Trace"),
     *("Block", "CachedProduct", "Cone", "CoordinateMethod", "CoordinateOperator"),
     *("Nonlinearity", "Separable"),
 }

@@ -15,6 +15,7 @@ _HOMES = {
     "AsyncForm": "problems.async_form",
     "Composite": "problems.composite",
     "ConeProgram": "problems.conic",
+    "FixedPoint": "nonlinearities.rounding",
     "Graph": "graph.graph",
     "InputError": "_inputs",
     "LinearProgram": "problems.linear",
@@ -23,6 +24,7 @@ _HOMES = {
     "Result": "problems.result",
     "Solver": "solving.solver",
     "Status": "problems.result",
+    "Stream": "graph.stream",
     "diagnose": "solving.diagnosis",
     "linprog": "interfaces.linprog",
     "read": "io.read",
@@ -37,6 +39,7 @@ __all__ = [
     "AsyncForm",
     "Composite",
     "ConeProgram",
+    "FixedPoint",
     "Graph",
     "InputError",
     "LinearProgram",
@@ -45,6 +48,7 @@ __all__ = [
     "Result",
     "Solver",
     "Status",
+    "Stream",
     "blocks",
     "diagnose",
     "linprog",
@@ -65,11 +69,13 @@ if TYPE_CHECKING:
     from sigflow import blocks, methods, models, nonlinearities, plots, transforms
     from sigflow._inputs import InputError
     from sigflow.graph.graph import Graph
+    from sigflow.graph.stream import Stream
     from sigflow.graph.synthesis import synthesize
     from sigflow.interfaces.linprog import linprog
     from sigflow.io.data import read_data
     from sigflow.io.read import read
     from sigflow.io.write import write
+    from sigflow.nonlinearities.rounding import FixedPoint
     from sigflow.problems.async_form import AsyncForm
     from sigflow.problems.composite import Composite
     from sigflow.problems.conic import ConeProgram

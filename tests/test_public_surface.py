@@ -13,7 +13,7 @@ from sigflow.cli import main
 PINNED = Path(__file__).with_name("public_surface.txt")
 # The classes whose methods users call or override. Those of the others serve the package.
 WITH_METHODS = {
-    *("Graph", "Solver", "Status", "Block", "CachedProduct", "Cone", "CoordinateMethod"),
+    *("Graph", "Solver", "Stream", "Status", "Block", "CachedProduct", "Cone", "CoordinateMethod"),
     *("CoordinateOperator", "Nonlinearity", "Separable"),
 }
 

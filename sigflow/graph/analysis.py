@@ -1,6 +1,6 @@
 """Whether a graph can converge, as far as the gains of its blocks tell."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -9,14 +9,19 @@ import numpy as np
 
 from sigflow._output import printable
 from sigflow.graph import checks
-from sigflow.graph.blocks import Anchor, Delay, Homotopy
+from sigflow.graph.blocks import Anchor, Homotopy, Link, Noise, Quantize
 from sigflow.graph.blocks.base import Bound
 from sigflow.graph.blocks.linear import as_dense
 from sigflow.graph.elimination import eliminate, sources_of
 from sigflow.graph.gains import Gains, block_bound
 from sigflow.graph.passes.nesting import flatten
 from sigflow.graph.passes.resolution import resolve
-from sigflow.graph.passes.settling import settle_homotopies
+from sigflow.graph.passes.settling import (
+    counts_in_use,
+    is_plain_delay,
+    settle_homotopies,
+    without_errors,
+)
 from sigflow.graph.wiring import Port, Wiring
 
 _LARGEST_EIGENPROBLEM = 1000
@@ -75,23 +80,53 @@ def analyze(wiring: Wiring) -> Analysis:
         for name, block in flat.blocks.items()
         if block.inputs and block.outputs
     }
-    settled = resolve(settle_homotopies(flat))
-    sizes = checks.signal_sizes(settled)
-    findings = []
-    for names in settled.loops(settled.blocks):
-        loop = Gains(settled, sizes, names)
-        original = home[loop.delays[0]]
+    whole = _of_loops(flat, blocks, home)
+    rounders = flat.names_of(Quantize)
+    if any(name in home for name in rounders):
+        whole = replace(whole, lipschitz=np.inf)
+    if rounders:
+        fault = "Rounding jumps, which may leave an error or a limit cycle"
+    elif any(isinstance(each, Noise) and each.std.any() for each in flat.blocks.values()):
+        fault = "Noise keeps it from ever resting"
+    elif any(flat.blocks[to.block].outputs for each in counts_in_use(flat).values() for to in each):
+        fault = "A count of packets, which grows for ever, drives it"
+    else:
+        return whole
+    converges = False if whole.converges is False and not rounders else None
+    return replace(whole, converges=converges, verdict=f"{fault}. But for that: {whole.verdict}")
+
+
+def _of_loops(flat: Wiring, blocks: dict[str, BlockGain], home: dict[str, Gains]) -> Analysis:
+    """The finding for the worst loop, with noise and rounding left out."""
+    settled = resolve(without_errors(settle_homotopies(flat)))
+    is_same = settled.blocks == flat.blocks
+    sizes, driven, findings = checks.signal_sizes(settled), _driven_by_loops(flat, home), []
+    loops: Iterable[Gains] = dict.fromkeys(home.values())
+    if not is_same:
+        loops = (Gains(settled, sizes, names) for names in settled.loops(settled.blocks))
+    for loop in loops:
+        original = home[next(iter(loop.delays))]
+        one_tick, fewest = loop.of_loop(loop.delays), loop.fewest_delays()
         # Energy cannot grow in a network of passive blocks, whatever loops it has.
         passive = all(blocks[name].character != "neither" for name in original.names)
-        ceiling = 1.0 if passive and not original.has_branches else np.inf
-        one_tick = min(loop.of_loop(loop.delays), ceiling)
-        bound = min(loop.of_loop(loop.fewest_delays()), one_tick)
-        outcome = _by_poles(settled, sizes, loop) or _by_gain(flat, original, bound, one_tick)
+        if passive and not original.has_branches and not loop.passes_a_gate_or_count:
+            one_tick = min(one_tick, 1.0)
+        bound = min(one_tick, loop.of_loop(fewest)) if len(fewest) < len(loop.delays) else one_tick
+        outcome = _by_poles(settled, sizes, loop) or _by_gain(
+            flat, original, bound, one_tick, is_driven=original.names[0] in driven
+        )
         findings.append(Analysis(blocks, bound, *outcome))
     if not findings:
         return Analysis(blocks, 0.0, True, "No loop has a delay, so the graph simply settles.")
     worst = max(findings, key=lambda each: (_BEST_FIRST.index(each.converges), each.lipschitz))
     return replace(worst, lipschitz=max(each.lipschitz for each in findings))
+
+
+def _driven_by_loops(wiring: Wiring, home: dict[str, Gains]) -> set[str]:
+    """The blocks that some loop other than their own leads to."""
+    fed = wiring.structure.succ
+    exits = {to for name, loop in home.items() for to in fed[name] if home.get(to) is not loop}
+    return {name for layer in nx.bfs_layers(wiring.structure, list(exits)) for name in layer}
 
 
 def _described(bound: Bound) -> BlockGain:
@@ -100,20 +135,17 @@ def _described(bound: Bound) -> BlockGain:
     return BlockGain("passive" if bound.lipschitz <= 1 else "neither", bound.lipschitz)
 
 
-def _delays(wiring: Wiring, loop: Gains) -> list[Delay]:
-    return [block for name in loop.delays if isinstance(block := wiring.blocks[name], Delay)]
-
-
 def _by_poles(wiring: Wiring, sizes: checks.SignalSizes, loop: Gains) -> _Outcome | None:
-    """A small linear loop with unit delays is decided by its poles, unless one is on the circle."""
-    delays, states = _delays(wiring, loop), [Port(name, "out") for name in loop.delays]
+    """The poles decide a small linear loop with fixed delays, unless one is on the circle."""
+    delays, states = loop.delays.values(), [Port(name, "out") for name in loop.delays]
     lengths = [sizes[each] for each in states]
     others = {name: wiring.blocks[name] for name in loop.names if name not in loop.delays}
     if not (
-        0 < sum(lengths) <= _LARGEST_EIGENPROBLEM
-        and all(delay.is_synchronous for delay in delays)
+        0 < np.dot(lengths, [delay.ticks for delay in delays]) <= _LARGEST_EIGENPROBLEM
+        and all(map(is_plain_delay, delays))
         and all(each.is_affine for each in others.values())
         and all(each.dense_entries() <= wiring.dense_limit for each in others.values())
+        and not loop.passes_a_gate_or_count
     ):
         return None
     sources = list(dict.fromkeys(states + sources_of(wiring, list(others))))
@@ -121,27 +153,45 @@ def _by_poles(wiring: Wiring, sizes: checks.SignalSizes, loop: Gains) -> _Outcom
     into_delays = [forms[wiring.inputs_of(name)[0]].matrix for name in loop.delays]
     T = np.vstack([as_dense(matrix[:, : sum(lengths)]) for matrix in into_delays])
     eta = np.concatenate([*map(np.full, lengths, [delay.relaxation for delay in delays])])
-    radius = float(np.abs(np.linalg.eigvals(np.diag(1 - eta) + eta[:, np.newaxis] * T)).max())
+    ticks = np.repeat([delay.ticks for delay in delays], lengths)
+    # An entry has a state for each tick of its delay. It enters at the first, and is held last.
+    held = np.cumsum(ticks) - 1
+    A = np.eye(held[-1] + 1, k=-1)
+    A[held + 1 - ticks] = 0.0
+    A[np.ix_(held + 1 - ticks, held)] = T
+    A[held] *= eta[:, np.newaxis]
+    A[held, held] += 1 - eta
+    radius = float(np.abs(np.linalg.eigvals(A)).max())
     if abs(radius - 1) < 1e-6:
         return None
     outcome = "converges from any start" if radius < 1 else "diverges from almost every start"
     return radius < 1, f"It is linear, and its largest pole has size {radius:.4g}, so it {outcome}."
 
 
-def _by_gain(wiring: Wiring, loop: Gains, bound: float, one_tick: float) -> _Outcome:
+def _by_gain(
+    wiring: Wiring, loop: Gains, bound: float, one_tick: float, *, is_driven: bool
+) -> _Outcome:
     """What follows from the gain once round a loop, and from that between one tick and the next."""
-    delays, blocks = _delays(wiring, loop), [wiring.blocks[name] for name in loop.names]
+    delays, blocks = loop.delays.values(), [wiring.blocks[name] for name in loop.names]
     relaxations = np.concatenate([delay.relaxation for delay in delays])
     synchronous = all(delay.is_synchronous for delay in delays)
     homotopies = [each for each in blocks if isinstance(each, Homotopy)]
     if (relaxations > 1).any():
         return None, "A delay is over-relaxed, so the gains prove nothing."
+    links = [each for each in delays if isinstance(each, Link)]
+    if any(each.gated for each in links):
+        return None, "A link is gated, and may never send, so the gains prove nothing."
+    # Bursts tie the losses to the past, which does no harm only if one packet is the whole state.
+    if any(each.burst is not None and each.count * len(delays) > 1 for each in links):
+        return None, "Packets are lost in bursts, so the gains prove nothing."
     if bound < 1:
         return True, "It is a contraction: for any p it converges to its one fixed point."
     if one_tick > 1:
         hint = " Give each Map its lipschitz." if bound == np.inf else ""
         return None, f"It may amplify, so the gains prove nothing.{hint}"
-    if wiring.loops(nx.ancestors(wiring.structure, loop.names[0]).difference(loop.names)):
+    if any(each.ticks > 1 for each in delays) or any(each.burst is not None for each in links):
+        return None, "It is only nonexpansive, which proves nothing with latency or bursts of loss."
+    if is_driven:
         return None, "It is only nonexpansive, and another loop drives it."
     if synchronous and all(_is_anchored(wiring, name, loop) for name in loop.delays):
         return True, "It is nonexpansive and anchored: it reaches a fixed point, if any (Halpern)."
@@ -160,6 +210,6 @@ def _by_gain(wiring: Wiring, loop: Gains, bound: float, one_tick: float) -> _Out
 
 
 def _is_anchored(wiring: Wiring, delay: str, loop: Gains) -> bool:
-    readers = [each.block for _, each in wiring.wires_from(delay) if each.block in loop.names]
+    readers = [each.block for _, each in wiring.wires_from(delay) if each.block in loop]
     sides = [wiring.inputs_of(delay)[0].block], readers
     return any(all(isinstance(wiring.blocks[name], Anchor) for name in side) for side in sides)

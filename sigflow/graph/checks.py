@@ -7,7 +7,8 @@ from typing import NamedTuple
 import networkx as nx
 
 from sigflow._inputs import InputError
-from sigflow.graph.blocks import Delay, Homotopy, Input, Join, Split
+from sigflow.graph.blocks import Homotopy, Join, Noise, Split
+from sigflow.graph.blocks.timing import Memory
 from sigflow.graph.wiring import Port, Wiring
 
 SignalSizes = dict[Port, int]
@@ -31,8 +32,6 @@ def check_wires(wiring: Wiring) -> SignalSizes:
     ]
     if loose:
         raise InputError(f"nothing is connected to the input {', '.join(loose)}")
-    if ports := wiring.names_of(Input):
-        raise InputError(f"{ports[0]!r} is an Input, so this graph can only run inside another")
     return signal_sizes(wiring)
 
 
@@ -53,47 +52,58 @@ def signal_sizes(wiring: Wiring) -> SignalSizes:
 
 class _Claim(NamedTuple):
     size: int
-    statement: str
+    port: Port
+    verb: str
 
 
 def infer_sizes(wiring: Wiring) -> SignalSizes:
     """Spread the known sizes along the wires, both ways. Those that stay unknown are left out."""
-    claims = {
-        signal: _Claim(size, f"{signal} gives {size}")
-        for signal, size in wiring.told_sizes.items()
-        if signal.block in wiring.blocks
-    }
+    claims: dict[Port, _Claim] = {}
+
+    def is_news(signal: Port, size: int, port: Port, verb: str) -> bool:
+        if (earlier := claims.get(signal)) is None:
+            claims[signal] = _Claim(size, port, verb)
+        elif earlier.size != size:
+            raise InputError(
+                f"sizes disagree: {earlier.port} {earlier.verb} {earlier.size} entries, "
+                f"but {port} {verb} {size}"
+            )
+        return earlier is None
+
+    for told, size in wiring.told_sizes.items():
+        signal = told
+        while signal.port in wiring.retired.get(signal.block, ()):
+            signal = wiring.retired[signal.block][signal.port]
+        if signal.block in wiring.blocks:
+            is_news(signal, size, told, "gives")
+    readers: dict[Port | None, list[str]] = {}
+    ports = {}
+    for name, block in wiring.blocks.items():
+        drivers = wiring.drivers(name)
+        ports[name] = [(port, "takes", drivers.get(port)) for port in block.inputs]
+        ports[name] += [(port, "gives", Port(name, port)) for port in block.outputs]
+        for _, _, each in ports[name]:
+            readers.setdefault(each, []).append(name)
     waiting = OrderedDict.fromkeys(wiring.blocks)
     while waiting:
         name, _ = waiting.popitem(last=False)
-        block, drivers = wiring.blocks[name], wiring.drivers(name)
-        ports = [(port, "takes", drivers.get(port)) for port in block.inputs]
-        ports += [(port, "gives", Port(name, port)) for port in block.outputs]
-        known = [claims[signal].size if signal in claims else None for _, _, signal in ports]
-        for (port, verb, signal), size in zip(ports, block.port_sizes(known), strict=True):
-            if signal is None or size is None:
-                continue
-            claim = _Claim(size, f"{name}.{port} {verb} {size}")
-            if signal not in claims:
-                claims[signal] = claim
-                readers = (
-                    target.block
-                    for source, target in wiring.wires_from(signal.block)
-                    if source == signal
-                )
-                waiting.update((each, None) for each in (signal.block, *readers) if each != name)
-            elif claims[signal].size != size:
-                raise InputError(
-                    f"sizes disagree: {claims[signal].statement} entries, but {claim.statement}"
-                )
+        known = [claims[each].size if each in claims else None for _, _, each in ports[name]]
+        needed = wiring.blocks[name].port_sizes(known)
+        for (port, verb, each), had, need in zip(ports[name], known, needed, strict=True):
+            if (
+                each
+                and need not in (None, had)
+                and is_news(each, need or 0, Port(name, port), verb)
+            ):
+                waiting.update((other, None) for other in readers[each] if other != name)
     return {signal: claim.size for signal, claim in claims.items()}
 
 
 def _check_loops(wiring: Wiring) -> None:
-    instant = [name for name, block in wiring.blocks.items() if not isinstance(block, Delay)]
+    instant = [name for name, block in wiring.blocks.items() if not isinstance(block, Memory)]
     for loop in wiring.loops(instant):
         for name in loop:
-            if not (block := wiring.blocks[name]).is_affine:
+            if not (block := wiring.blocks[name]).is_affine and not isinstance(block, Noise):
                 fault = "changes with time" if isinstance(block, Homotopy) else "is nonlinear"
                 raise InputError(
                     f"the loop {describe_cycle(wiring, loop, name)} has no delay, and {name!r} "

@@ -1,7 +1,7 @@
 """A graph as plain data: primitive operations on numbered signals, which are called nets.
 
 Blocks write a circuit, and back ends read it. At each tick the `operations` run in order, from what
-the `holds` hold; then all the holds take their inputs at once. Just one of them writes each net.
+the `holds` and `links` hold; then all of those take their inputs at once. A net has one writer.
 """
 
 import zlib
@@ -45,6 +45,18 @@ class Samples(Operation):
     """Row n at tick n, and then zeros."""
 
     rows: Matrix
+
+
+@dataclass(eq=False)
+class Input(Operation):
+    """What the caller gives at each tick, under the block's name."""
+
+
+@dataclass(eq=False)
+class Noise(Operation):
+    """std · a standard normal draw at each tick, as `simulator.sources.Gaussian` defines it."""
+
+    std: Vector
 
 
 @dataclass(eq=False)
@@ -129,6 +141,34 @@ class Hold(Operation):
     initial: Vector
 
 
+@dataclass(eq=False)
+class Transmit(Operation):
+    """Sends each packet u[starts[j] : starts[j + 1]] at each tick, unless v[j] is there and 0.
+
+    A packet that is not lost arrives from least[j] to most[j] ticks later. If nothing newer has
+    arrived by then, output += relaxation · (packet − output). Each packet in turn makes one draw
+    for its loss if any `loss` is positive, and then one for its latency if any has a range.
+
+    Attributes:
+        sent: Counts each packet's departures.
+        delivered: Counts the arrivals that were not dropped.
+        loss: The chance of a loss at the first tick.
+        after_loss: The chance at the tick after a loss.
+        after_success: The chance at any other tick.
+    """
+
+    sent: Net
+    delivered: Net
+    starts: Integers
+    loss: Vector
+    after_loss: Vector
+    after_success: Vector
+    least: Integers
+    most: Integers
+    relaxation: Vector
+    initial: Vector
+
+
 @dataclass(eq=False, repr=False)
 class Circuit:
     """Each block's `emit` adds its arithmetic through the methods here.
@@ -136,21 +176,32 @@ class Circuit:
     Attributes:
         dense_limit: The most entries of a dense matrix that may be made.
         signals: The net of each signal, as "block.port", even of one that a pass eliminated.
+        inputs: The net of each `Input` block.
+        outputs: The net that each `Output` block reads.
         probes: The net that each probe watches.
         solution: The net of x.
-        p: The mean chance of firing over all delayed entries: a tick is p equivalent iterations.
+        p: The mean chance of firing over all entries of holds: a tick is p equivalent iterations.
         block: The name of the block that is being written.
     """
 
     dense_limit: int
     operations: list[Operation] = field(default_factory=list)
     holds: list[Hold] = field(default_factory=list)
+    links: list[Transmit] = field(default_factory=list)
     nets: list[Net] = field(default_factory=list)
     signals: dict[str, Net] = field(default_factory=dict)
+    inputs: dict[str, Net] = field(default_factory=dict)
+    outputs: dict[str, Net] = field(default_factory=dict)
     probes: dict[str, Net] = field(default_factory=dict)
     solution: Net = field(init=False)
     p: float = 1.0
     block: str = ""
+
+    @property
+    def held(self) -> list[Net]:
+        """The nets from which, with the time and the inputs, all the others follow."""
+        of_links = (net for each in self.links for net in (each.output, each.sent, each.delivered))
+        return [*(each.output for each in self.holds), *of_links]
 
     def leading_to(self, nets: Iterable[Net]) -> list[Operation]:
         """The operations that these nets depend on within a tick, in order."""
@@ -205,6 +256,30 @@ class Circuit:
             return parts[0]
         sizes = [part.size for part in parts]
         return self.add(Join, parts, sum(sizes), places or _runs(sizes))
+
+    def link(
+        self,
+        inputs: Sequence[Net],
+        outputs: Sequence[Net],
+        packet_sizes: Any,
+        chances: Sequence[Any],
+        latency: Sequence[Any],
+        relaxation: Any,
+        initial: Any,
+    ) -> None:
+        """Add a `Transmit`, given its three outputs, three chances and two latencies in order."""
+        (out, sent, delivered), count = outputs, len(packet_sizes)
+        least, most = (np.full(count, each, np.int64) for each in latency)
+        if most.max() > 1 and (entries := int(most.max()) * out.size) > self.dense_limit:
+            raise InputError(
+                f"it would keep {entries:,} numbers on their way, and the graph's dense_limit is "
+                f"{self.dense_limit:,}"
+            )
+        starts = np.cumsum([0, *packet_sizes], dtype=np.int64)
+        loss, after_loss, after_success = (np.full(count, each, np.float64) for each in chances)
+        eta, first = (np.full(out.size, each, np.float64) for each in (relaxation, initial))
+        fields = starts, loss, after_loss, after_success, least, most, eta, first
+        self.links.append(Transmit(self.block, tuple(inputs), out, sent, delivered, *fields))
 
 
 def _runs(sizes: Sequence[int]) -> list[Integers]:

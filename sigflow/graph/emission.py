@@ -1,13 +1,13 @@
 """From a wiring to its circuit: each block, in the order of the signals, writes its part."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
-import networkx as nx
 import numpy as np
 
 from sigflow._inputs import InputError
 from sigflow.graph import checks
-from sigflow.graph.blocks import Delay, Probe
+from sigflow.graph.blocks import Output, Probe
+from sigflow.graph.blocks.timing import Memory
 from sigflow.graph.circuit import Circuit, Net
 from sigflow.graph.passes.nesting import flatten
 from sigflow.graph.passes.resolution import resolve
@@ -26,13 +26,13 @@ def circuit_of(wiring: Wiring) -> Circuit:
     runs = [[nets[wiring.signal(each)] for each in run] for run in solution_reading(wiring)]
     circuit.solution = circuit.join([_mean(circuit, run) for run in runs])
     for name, block in wiring.blocks.items():
-        if isinstance(block, Probe):
-            net = nets[wiring.inputs_of(name)[0]] if block.inputs else circuit.solution
-            if block.size not in (None, net.size):
-                raise InputError(
-                    f"sizes disagree: x has {net.size} entries, but {name} takes {block.size}"
-                )
-            circuit.probes[name] = net
+        if isinstance(block, Output | Probe):
+            circuit.block = name
+            ports = {port: nets[signal] for port, signal in wiring.drivers(name).items()}
+            if isinstance(block, Probe):
+                circuit.probes[name] = _watched(circuit, block, ports)
+            else:
+                circuit.outputs[name] = ports["in"]
     for signal in (Port(name, port) for name in flat.blocks for port in flat.ports_of(name)[1]):
         circuit.signals[str(signal)] = nets[wiring.signal(signal)]
     if len(rates := np.concatenate([np.zeros(0), *(hold.p for hold in circuit.holds)])):
@@ -42,24 +42,35 @@ def circuit_of(wiring: Wiring) -> Circuit:
 
 def _emit_blocks(wiring: Wiring, circuit: Circuit) -> dict[Port, Net]:
     sizes = checks.signal_sizes(wiring)
-    delays = {name: each for name, each in wiring.blocks.items() if isinstance(each, Delay)}
+    delays = {name: each for name, each in wiring.blocks.items() if isinstance(each, Memory)}
     nets = {each: circuit.net(sizes[each]) for name in delays for each in wiring.outputs_of(name)}
-    instant = wiring.dependencies(name for name in wiring.blocks if name not in delays)
-    for name in (each for each in nx.topological_sort(instant) if wiring.blocks[each].outputs):
-        circuit.block, block = name, wiring.blocks[name]
-        inputs = [nets[signal] for signal in wiring.inputs_of(name)]
-        try:
-            outputs = block.emit(circuit, inputs, checks.port_sizes(wiring, sizes, name))
-        except InputError as error:
-            raise InputError(f"block {name!r}: {error}") from error
-        for signal, net in zip(wiring.outputs_of(name), outputs, strict=True):
-            if net.size != sizes[signal]:
-                raise InputError(f"{signal} gives {net.size} entries, but declares {sizes[signal]}")
-            nets[signal] = net
-    for name, delay in delays.items():
-        circuit.block, ports = name, wiring.inputs_of(name) + wiring.outputs_of(name)
-        delay.emit_hold(circuit, [nets[each] for each in ports])
+    instant = wiring.in_order(name for name in wiring.blocks if name not in delays)
+    try:
+        for name in [*instant, *delays]:
+            circuit.block, block, signals = name, wiring.blocks[name], wiring.outputs_of(name)
+            inputs = [nets[signal] for signal in wiring.inputs_of(name)]
+            if isinstance(block, Memory):
+                block.emit_state(circuit, inputs, [nets[each] for each in signals])
+            elif signals:
+                lengths = [each.size for each in inputs] + [sizes[each] for each in signals]
+                nets.update(zip(signals, block.emit(circuit, inputs, lengths), strict=True))
+            for signal in (each for each in signals if nets[each].size != sizes[each]):
+                found = nets[signal].size
+                raise InputError(f"{signal} gives {found} entries, but declares {sizes[signal]}")
+    except InputError as error:
+        raise InputError(f"block {circuit.block!r}: {error}") from error
     return nets
+
+
+def _watched(circuit: Circuit, probe: Probe, ports: Mapping[str, Net]) -> Net:
+    """A probe's signal, less its reference if that moves."""
+    net = ports.get("in", circuit.solution)
+    moving = ports.get("reference") if probe.path is None else circuit.samples(probe.path)
+    if (size := probe.size if moving is None else moving.size) not in (None, net.size):
+        raise InputError(
+            f"sizes disagree: x has {net.size} entries, but {circuit.block} takes {size}"
+        )
+    return net if moving is None else circuit.mix(1.0, net, -1.0, moving)
 
 
 def _mean(circuit: Circuit, nets: Sequence[Net]) -> Net:

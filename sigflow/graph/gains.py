@@ -1,8 +1,9 @@
 """Lipschitz bounds: of a block between some of its ports, and of a loop from those."""
 
+import functools
 import math
-from collections import Counter
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 import networkx as nx
@@ -10,14 +11,18 @@ import numpy as np
 import scipy.sparse
 
 from sigflow.graph import checks
-from sigflow.graph.blocks import Delay
+from sigflow.graph.blocks import Gain, Sum
 from sigflow.graph.blocks.base import LOSSLESS, Bound
-from sigflow.graph.blocks.linear import NORM_MARGIN
+from sigflow.graph.blocks.linear import NORM_MARGIN, as_dense
+from sigflow.graph.blocks.timing import Memory
 from sigflow.graph.wiring import Port, Wiring
 from sigflow.linalg.maps import as_map
 from sigflow.linalg.norms import spectral_norm
 
 _LARGEST_EXACT_NORM = 1500**2  # entries
+_SMALL = 64**2  # entries, up to which a sparse matrix costs more than it saves
+_LARGEST_EXACT_CUT = 300  # delays
+_MOST_PAIRS = 400  # of ports of one block, whose gains are found one by one
 _DIGITS = 8  # a gain that is 1 to rounding is 1
 
 
@@ -26,45 +31,63 @@ class Gains:
 
     def __init__(self, wiring: Wiring, sizes: checks.SignalSizes, names: Sequence[str]) -> None:
         self._wiring, self._sizes, self.names = wiring, sizes, names
-        inside = set(names)
+        self._bounds: dict[tuple[str, tuple[str, ...], tuple[str, ...]], Bound] = {}
+        self._among = wiring.dependencies(names)
         wires = [
-            each for name in names for each in wiring.wires_from(name) if each[1].block in inside
+            each
+            for name in names
+            for each in wiring.wires_from(name)
+            if each[1].block in self._among
         ]
         self._drivers = {target: source for source, target in wires}
         self._readers = Counter(source for source, _ in wires)
-        self.delays = [name for name in names if isinstance(wiring.blocks[name], Delay)]
+        blocks = {name: wiring.blocks[name] for name in names}
+        self._ports = {
+            name: (
+                tuple(port for port in block.inputs if (name, port) in self._drivers),
+                tuple(port for port in block.outputs if (name, port) in self._readers),
+            )
+            for name, block in blocks.items()
+        }
+        self.delays = {name: each for name, each in blocks.items() if isinstance(each, Memory)}
+        self.passes_a_gate_or_count = any(
+            self._ports[name] != (("in",), ("out",)) for name in self.delays
+        )
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._ports
 
     @property
     def has_branches(self) -> bool:
         """Whether a signal is read twice, which is one way to gain energy."""
         return max(self._readers.values()) > 1
 
-    def _ports(self, name: str) -> tuple[list[str], list[str]]:
-        block = self._wiring.blocks[name]
-        return (
-            [port for port in block.inputs if Port(name, port) in self._drivers],
-            [port for port in block.outputs if Port(name, port) in self._readers],
-        )
-
     def of_block(self, name: str) -> Bound:
-        return block_bound(self._wiring, self._sizes, name, *self._ports(name))
+        return self._between(name, *self._ports[name])
+
+    def _between(self, name: str, inputs: tuple[str, ...], outputs: tuple[str, ...]) -> Bound:
+        if (key := (name, inputs, outputs)) not in self._bounds:
+            self._bounds[key] = block_bound(self._wiring, self._sizes, *key)
+        return self._bounds[key]
 
     def fewest_delays(self) -> list[str]:
         """Delays that cut every cycle, of which none can be spared."""
-        cut = list(self.delays)
+        cut = dict.fromkeys(self.delays)
         for name in self.delays:
-            fewer = [each for each in cut if each != name]
-            if not self._wiring.loops(each for each in self.names if each not in fewer):
-                cut = fewer
-        return cut
+            del cut[name]
+            if _is_on_cycle(self._among, name, cut):
+                cut[name] = None
+        return list(cut)
 
-    def of_loop(self, cut: Sequence[str]) -> float:
+    def of_loop(self, cut: Collection[str]) -> float:
         """A bound for the map from the outputs of these delays to their inputs."""
-        among = self._wiring.dependencies(name for name in self.names if name not in cut)
-        order = list(nx.topological_sort(among))
+        if self.passes_a_gate_or_count:
+            return np.inf
+        cut = dict.fromkeys(cut)
+        order = self._wiring.in_order(name for name in self.names if name not in cut)
         return round(min(self._by_energy(cut, order), self._by_paths(cut, order)), _DIGITS)
 
-    def _by_energy(self, cut: Sequence[str], order: Sequence[str]) -> float:
+    def _by_energy(self, cut: Collection[str], order: Sequence[str]) -> float:
         """The largest product of gains along a path; a signal read k times counts √k."""
         reach = {Port(name, "out"): 1.0 for name in cut}
 
@@ -73,32 +96,70 @@ class Gains:
             return reach[source] * math.sqrt(self._readers[source])
 
         for name in order:
-            inputs, outputs = self._ports(name)
-            gain, before = (
-                self.of_block(name).lipschitz,
-                max(arriving(Port(name, each)) for each in inputs),
-            )
-            reach |= {
-                Port(name, port): gain * before if gain and before else 0.0 for port in outputs
-            }
+            inputs, outputs = self._ports[name]
+            gain = self.of_block(name).lipschitz
+            before = max(arriving(Port(name, each)) for each in inputs)
+            for port in outputs:
+                reach[Port(name, port)] = gain * before if gain and before else 0.0
         return max(arriving(Port(name, "in")) for name in cut)
 
-    def _by_paths(self, cut: Sequence[str], order: Sequence[str]) -> float:
-        """The triangle inequality: gains from delay to delay, added over all paths."""
-        reach: dict[Port, Any] = {
-            Port(name, "out"): row for name, row in zip(cut, np.eye(len(cut)), strict=True)
-        }
-        with np.errstate(invalid="ignore"):
-            for name in order:
-                inputs, outputs = self._ports(name)
-                for output in outputs:
-                    reach[Port(name, output)] = sum(
-                        block_bound(self._wiring, self._sizes, name, [port], [output]).lipschitz
-                        * reach[self._drivers[Port(name, port)]]
-                        for port in inputs
-                    )
-        gains = np.array([reach[self._drivers[Port(name, "in")]] for name in cut])
-        return float(np.linalg.norm(gains, 2)) if np.isfinite(gains).all() else np.inf
+    def _by_paths(self, cut: Collection[str], order: Sequence[str]) -> float:
+        """The triangle inequality: the norm of the gains from delay to delay, over all paths."""
+        edges = [edge for name in order for edge in self._edges(name)]
+        starts = [Port(name, "out") for name in cut]
+        ends = [self._drivers[Port(name, "in")] for name in cut]
+        if any(gain == np.inf for _, gain, _ in edges):
+            return np.inf
+        if len(cut) > _LARGEST_EXACT_CUT:  # the norm is at most √(largest row sum × column sum)
+            ones, back = [1.0] * len(cut), [edge[::-1] for edge in reversed(edges)]
+            rows, columns = _spread(edges, starts, ones, ends), _spread(back, ends, ones, starts)
+            return math.sqrt(max(rows) * max(columns))
+        with np.errstate(over="ignore", invalid="ignore"):
+            gains = np.array(_spread(edges, starts, np.eye(len(cut)), ends))
+        return _norm(gains) if np.isfinite(gains).all() else np.inf
+
+    def _edges(self, name: str) -> list[tuple[Any, float, Any]]:
+        """A block's gains from signal to signal. If one serves for all, they meet at its name."""
+        inputs, outputs = self._ports[name]
+        driver = {port: self._drivers[Port(name, port)] for port in inputs}
+        block = self._wiring.blocks[name]
+        if not block.is_affine or block.bound() or len(inputs) * len(outputs) > _MOST_PAIRS:
+            gain = self.of_block(name).lipschitz
+            entering: list[Any] = [(driver[port], gain, name) for port in inputs]
+            return entering + [(name, 1.0, Port(name, port)) for port in outputs]
+        return [
+            (driver[port], self._between(name, (port,), (out,)).lipschitz, Port(name, out))
+            for port in inputs
+            for out in outputs
+        ]
+
+
+def _spread(edges: Sequence[Any], starts: Sequence[Port], values: Any, ends: Sequence[Port]) -> Any:
+    """What reaches the ends along these edges, which are in order, from values at the starts."""
+    reach: dict[Any, Any] = defaultdict(float)
+    for start, value in zip(starts, values, strict=True):
+        reach[start] += value
+    for source, gain, target in edges:
+        if gain:  # a sum of paths may have overflowed
+            reach[target] += gain * reach[source]
+    return [reach[end] + 0 * values[0] for end in ends]
+
+
+def _is_on_cycle(among: "nx.DiGraph[str]", start: str, cut: Collection[str]) -> bool:
+    """Searches ahead and behind by turns, a wire at a time, and so stops with the shorter side."""
+
+    def search(neighbours: Any, own: set[str], other: set[str]) -> Iterator[bool]:
+        waiting = [start]
+        for name in waiting:
+            for each in neighbours(name):
+                yield each in other
+                if each not in own and each not in cut:
+                    own.add(each)
+                    waiting.append(each)
+
+    ahead, behind = {start}, {start}
+    sides = search(among.successors, ahead, behind), search(among.predecessors, behind, ahead)
+    return any(map(any, zip(*sides, strict=False)))
 
 
 def block_bound(
@@ -114,23 +175,40 @@ def block_bound(
         return known
     if not block.is_affine:
         return Bound(np.inf)
-    lengths = checks.port_sizes(wiring, sizes, name)
-    columns = np.repeat([port in inputs for port in block.inputs], lengths[: len(block.inputs)])
+    if type(block) is Sum:  # most blocks of a large graph are sums and scalar gains
+        weights = (w for port, w in zip(block.inputs, block.weights, strict=True) if port in inputs)
+        gain = round(math.hypot(*weights), _DIGITS)
+        return Bound(gain, lossless=gain == 1 and len(inputs) == 1)
+    if type(block) is Gain and block.gain.ndim == 1 and len(block.gain):
+        low, high = (round(float(f(abs(block.gain))), _DIGITS) for f in (np.min, np.max))
+        return Bound(high, lossless=low == high == 1)
+    lengths, chosen = checks.port_sizes(wiring, sizes, name), set(inputs)
+    columns = np.repeat([port in chosen for port in block.inputs], lengths[: len(block.inputs)])
     maps = dict(zip(block.outputs, block.affine(lengths), strict=True))
+    if len(columns) * sum(lengths[len(block.inputs) :]) <= _SMALL:
+        return _matrix_bound(np.vstack([as_dense(maps[port][0]) for port in outputs])[:, columns])
     rows = [scipy.sparse.csr_array(maps[port][0])[:, columns] for port in outputs]
     return _matrix_bound(scipy.sparse.vstack(rows, format="csr"))
 
 
+def _norm(matrix: Any) -> float:
+    return float(np.linalg.norm(matrix, 2 if min(matrix.shape) > 1 else None))
+
+
+@functools.lru_cache(maxsize=16)
+def _trial_vector(size: int) -> Any:
+    return np.random.default_rng(0).standard_normal(size)
+
+
 def _matrix_bound(matrix: Any) -> Bound:
-    trial = np.random.default_rng(0).standard_normal(matrix.shape[1])
-    if np.linalg.norm(matrix.T @ (matrix @ trial) - trial) <= 10.0**-_DIGITS * np.linalg.norm(
-        trial
-    ):
+    trial = _trial_vector(matrix.shape[1])
+    miss = matrix.T @ (matrix @ trial) - trial
+    if miss @ miss <= 100.0**-_DIGITS * (trial @ trial):
         return LOSSLESS
-    if matrix.nnz == 0:
+    if matrix.size == 0:  # the size of a sparse matrix is its number of entries
         return Bound(0.0)
     if math.prod(matrix.shape) <= _LARGEST_EXACT_NORM:
-        return Bound(round(float(np.linalg.norm(matrix.toarray(), 2)), _DIGITS))
+        return Bound(round(_norm(as_dense(matrix)), _DIGITS))
     sizes = abs(matrix)
     certain = math.sqrt(sizes.sum(axis=0).max() * sizes.sum(axis=1).max())
     return Bound(min(certain, NORM_MARGIN * spectral_norm(as_map(matrix))))

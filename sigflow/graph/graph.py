@@ -10,13 +10,14 @@ import networkx as nx
 from sigflow._inputs import InputError, as_count
 from sigflow.graph import checks
 from sigflow.graph.analysis import Analysis, analyze
-from sigflow.graph.blocks import Block, Join, Probe
+from sigflow.graph.blocks import Block
 from sigflow.graph.interchange import to_networkx
 from sigflow.graph.passes.delays import with_delays
 from sigflow.graph.passes.nesting import Nested, flatten
 from sigflow.graph.passes.resolution import resolve
+from sigflow.graph.probing import add_probe
 from sigflow.graph.recognition import recognize
-from sigflow.graph.wiring import Endpoint, Port, Wiring
+from sigflow.graph.wiring import Endpoint, Wiring
 from sigflow.operators.tuned.tuning import Tuning
 from sigflow.problems.async_form import AsyncForm
 
@@ -86,8 +87,7 @@ class Graph:
 
     def add(self, name: str, block: "Block | Graph", *drivers: Endpoint) -> Self:
         """Add a block, or a copy of a graph to nest, and connect signals to its inputs in order."""
-        if not isinstance(name, str) or not name or "." in name:
-            raise InputError(f"a block's name must be some text with no dot, not {name!r}")
+        name = _as_name(name)
         if isinstance(block, Graph):
             block = Nested(block._wiring.copy())
         if not isinstance(block, Block):
@@ -118,18 +118,12 @@ class Graph:
         objective: Any = None,
         log10: bool = False,
     ) -> Self:
-        """Add a `Probe` with these options. It watches the signals, end to end, or else x."""
-        probe = Probe(distance_to=distance_to, objective=objective, log10=log10)
-        wiring = self._wiring
-        sources = [wiring.signal(each) for each in signals]
-        if not sources:
-            probe.inputs = ()
-        self.add(name, probe)
-        if len(sources) > 1:
-            join = Join(*(f"in{k}" for k in range(len(sources))))
-            sources = [wiring.add(wiring.free_name(f"{name}_join"), join, *sources)]
-        for source in sources:
-            wiring.wire(source, Port(name, "in"))
+        """Add a `Probe` with these options. It watches the signals, end to end, or else x.
+
+        `distance_to` may also be the name of a signal, which is then the reference at each tick.
+        """
+        options = {"distance_to": distance_to, "objective": objective, "log10": log10}
+        add_probe(self._wiring, _as_name(name), signals, **options)
         return self
 
     def check(self) -> dict[str, int]:
@@ -204,6 +198,12 @@ class Graph:
         graph._wiring = wiring.copy() if wiring is self._wiring else wiring
         graph.tuning = self.tuning
         return graph
+
+
+def _as_name(name: object) -> str:
+    if not isinstance(name, str) or not name or "." in name:
+        raise InputError(f"a block's name must be some text with no dot, not {name!r}")
+    return name
 
 
 def wiring_of(graph: Graph) -> Wiring:

@@ -1,6 +1,7 @@
 """How the solution x is read off a graph's signals."""
 
-from sigflow.graph.blocks import Delay, Reflection, Scattering
+from sigflow.graph.blocks import Reflection, Scattering
+from sigflow.graph.blocks.timing import Memory
 from sigflow.graph.wiring import Port, Reading, Wiring
 
 
@@ -8,7 +9,7 @@ def solution_reading(wiring: Wiring) -> Reading:
     """The reading that a flat, connected graph was given, or else the first of these that it has:
 
     (c + d)/2 at the inputs of its Scattering blocks; the same at its input Reflection blocks;
-    what its delays hold.
+    what its delays and links hold.
     """
     if wiring.solution is not None:
         return wiring.solution
@@ -22,4 +23,4 @@ def solution_reading(wiring: Wiring) -> Reading:
         for name, block in wiring.blocks.items()
         if isinstance(block, Reflection) and not block.output
     ]
-    return tuple(runs or mirrors or [(Port(name, "out"),) for name in wiring.names_of(Delay)])
+    return tuple(runs or mirrors or [(Port(name, "out"),) for name in wiring.names_of(Memory)])

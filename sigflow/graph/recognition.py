@@ -12,7 +12,8 @@ import numpy as np
 from sigflow._inputs import InputError
 from sigflow._jit import Integers
 from sigflow.graph import checks
-from sigflow.graph.blocks import Anchor, Delay, Homotopy, Join, Reflection, Scattering, Split
+from sigflow.graph.blocks import Anchor, Homotopy, Join, Reflection, Scattering, Split
+from sigflow.graph.blocks.timing import Memory
 from sigflow.graph.passes.nesting import flatten
 from sigflow.graph.wiring import Port, Wiring
 from sigflow.nonlinearities.base import Nonlinearity
@@ -91,13 +92,15 @@ class _Loop:
             return self._route(signal, block)
         if isinstance(block, Homotopy) and block.anchor is not None and block.final_alpha == 1:
             self.anchored |= isinstance(block, Anchor)
-        elif not isinstance(block, Delay | Reflection):
+        elif not isinstance(block, Memory | Reflection) or signal.port != "out":
             raise _Unrecognized(f"the {type(block).__name__} block {name!r} lies on the loop")
         driver = self._wiring.driver(Port(name, "in"))
-        positions = self._follow(driver, delayed=delayed or isinstance(block, Delay))
+        positions = self._follow(driver, delayed=delayed or isinstance(block, Memory))
         if block.size is not None and block.size != _count(positions):
             raise _Unrecognized(f"{name!r} has the wrong size")
         if isinstance(block, Reflection):
+            if block.quadratic is not None:
+                raise _Unrecognized(f"{name!r} holds a smooth term")
             self._reflections[name] = positions, block
         return positions
 

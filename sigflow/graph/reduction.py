@@ -8,13 +8,14 @@ import numpy as np
 from sigflow._inputs import InputError
 from sigflow._jit import Vector
 from sigflow.graph import checks
-from sigflow.graph.blocks import Delay, Prox, Samples, Scattering
+from sigflow.graph.blocks import Input, Noise, Prox, Samples, Scattering
 from sigflow.graph.blocks.base import AffineMap
 from sigflow.graph.blocks.functions import Memoryless
+from sigflow.graph.blocks.timing import Memory
 from sigflow.graph.elimination import eliminate, stack_rows
 from sigflow.graph.graph import Graph, wiring_of
 from sigflow.graph.passes.nesting import flatten
-from sigflow.graph.passes.settling import settle_homotopies
+from sigflow.graph.passes.settling import counts_in_use, settle_homotopies
 from sigflow.graph.readings import solution_reading
 from sigflow.graph.wiring import Endpoint, Port, Wiring
 from sigflow.linalg.maps import as_map
@@ -33,8 +34,13 @@ def reduce_loop(graph: Graph) -> "ReducedLoop":
     """
     wiring = flatten(wiring_of(graph)).copy()
     checks.check_wires(wiring)
-    if sampled := wiring.names_of(Samples):
-        raise InputError(f"the source {sampled[0]!r} changes with time, so there is no fixed point")
+    moving = wiring.names_of((Samples, Input, Noise)) + [
+        str(count)
+        for count, targets in counts_in_use(wiring).items()
+        if any(wiring.blocks[each.block].outputs for each in targets)
+    ]
+    if moving:
+        raise InputError(f"the source {moving[0]!r} changes with time, so there is no fixed point")
     wiring.solution = solution_reading(wiring)
     return ReducedLoop(wiring)
 
@@ -56,7 +62,7 @@ class ReducedLoop:
         self._wiring = wiring = settle_homotopies(wiring)
         self._sizes = checks.signal_sizes(wiring)
         responses = _responses(wiring)
-        for name in wiring.names_of(Delay):
+        for name in wiring.names_of(Memory):
             if name not in responses:
                 wiring.retire(name, {"out": wiring.inputs_of(name)[0]})
         self._c = [Port(name, "out") for name in responses]
@@ -129,13 +135,16 @@ def _responses(wiring: Wiring) -> dict[str, Memoryless]:
     affine = [name for name, block in wiring.blocks.items() if block.is_affine]
     absorbed = {name for loop in wiring.loops(affine) for name in loop}
     looped = {name for loop in wiring.loops(wiring.blocks) for name in loop}
+    open_loops = looped - absorbed
     responses = {
         name: block
         for name, block in wiring.blocks.items()
-        if isinstance(block, Memoryless) and (not block.is_affine or name in looped - absorbed)
+        if isinstance(block, Memoryless)
+        and block.quadratic is None
+        and (not block.is_affine or name in open_loops)
     }
     for loop in wiring.loops(name for name in wiring.blocks if name not in responses):
-        delays = (name for name in loop if isinstance(wiring.blocks[name], Delay))
+        delays = (name for name in loop if isinstance(wiring.blocks[name], Memory))
         responses |= dict.fromkeys(delays, Prox(Free()))
     return responses
 

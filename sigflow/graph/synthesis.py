@@ -1,6 +1,6 @@
 """From a problem to the signal-flow graph whose fixed points solve it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,10 +8,23 @@ import numpy as np
 from sigflow._inputs import InputError, as_vector
 from sigflow._jit import Flags
 from sigflow.graph.affine_ports import resolvable_ports
-from sigflow.graph.blocks import Anchor, Block, Delay, Homotopy, Join, Reflection, Scattering, Split
+from sigflow.graph.blocks import (
+    Anchor,
+    Block,
+    Delay,
+    Homotopy,
+    Join,
+    Output,
+    Reflection,
+    Scattering,
+    Split,
+    Sum,
+)
 from sigflow.graph.graph import Graph, wiring_of
 from sigflow.graph.partition import partitioned_graph
+from sigflow.graph.readings import solution_reading
 from sigflow.graph.recasting import recast_form
+from sigflow.graph.varying import Parameters
 from sigflow.graph.wiring import Port, Wiring
 from sigflow.nonlinearities.base import Nonlinearity
 from sigflow.nonlinearities.linear import Box
@@ -33,6 +46,7 @@ def synthesize(
     blocks: int | None = None,
     tuning: Tuning | None = None,
     dense_limit: int | None = None,
+    varying: Mapping[str, Iterable[int]] | None = None,
 ) -> Graph:
     """The graph d = G c, c = m(d) of a problem. Without p, the tuned graph that `solve` runs.
 
@@ -49,6 +63,9 @@ def synthesize(
         blocks: Partition the problem among this many G blocks.
         tuning: The switches of the tuned graph, as a `methods.TunedGraph`.
         dense_limit: The most entries of any dense matrix; see `Graph.dense_limit`.
+        varying: Maps `c`, `lower`, `upper`, `row_lower`, `row_upper` or `rhs` to the indices that
+            change with time. The graph takes those entries, end to end, at the `Input`
+            `"parameters"`, and has the `Output` `"x"`. Without p, p = 1 and the relaxation is ½.
 
     >>> import sigflow as sf
     >>> pursuit = sf.models.basis_pursuit([[1, 2, 0], [0, 2, 1]], [2, 2])
@@ -61,6 +78,10 @@ def synthesize(
         )
     if tuning is not None and not isinstance(tuning, Tuning):
         raise InputError(f"tuning must be a sigflow.methods.TunedGraph, not {tuning!r}")
+    if varying is not None and (recast or blocks is not None or tuning is not None):
+        raise InputError("varying cannot be combined with recast, blocks or tuning")
+    if varying is not None and p is None:  # an anchor would hold the loop to the past
+        p, relaxation = 1.0, 0.5 if relaxation is None else relaxation
     if homotopy is not None and (p is None or blocks is not None):
         raise InputError("a homotopy needs p and one G block; the tuned graph has its own anchor")
     if blocks is not None and recast:
@@ -73,9 +94,13 @@ def synthesize(
         return graph
 
     wiring = wiring_of(graph)
-    form = recast_form(problem) if recast else problem.async_form()
+    parameters = None if varying is None else Parameters(wiring, problem, varying)
+    form = (
+        recast_form(problem) if recast else parameters.form if parameters else problem.async_form()
+    )
     if p is not None:
-        _wire_asynchronous(wiring, form, p, 1.0 if relaxation is None else relaxation, homotopy)
+        relaxation = 1.0 if relaxation is None else relaxation
+        _wire_asynchronous(wiring, form, p, relaxation, homotopy, parameters)
     elif relaxation is not None:
         raise InputError("a relaxation needs p; the tuned graph has its anchor instead")
     else:
@@ -83,6 +108,8 @@ def synthesize(
         _wire_tuned(wiring, form, graph.tuning)
     if recast:
         wiring.solution = ((wiring.drivers("G")["x1"], Port("G", "x1")),)
+    if parameters:
+        _add_output(wiring)
     return graph
 
 
@@ -109,7 +136,12 @@ def _wire_tuned(wiring: Wiring, form: AsyncForm, tuning: Tuning) -> None:
 
 
 def _wire_asynchronous(
-    wiring: Wiring, form: AsyncForm, p: Any, relaxation: Any, homotopy: Any
+    wiring: Wiring,
+    form: AsyncForm,
+    p: Any,
+    relaxation: Any,
+    homotopy: Any,
+    parameters: Parameters | None,
 ) -> None:
     G = _add_scattering(wiring, form)
     Delay(p, relaxation)  # refuse bad values even if every port turns out to be affine
@@ -118,9 +150,17 @@ def _wire_asynchronous(
     resolved = resolvable_ports(form, G, wiring.dense_limit)
     softening = {} if homotopy is None else {"homotopy": Homotopy(homotopy)}
 
+    if parameters:
+        resolved &= ~parameters.clipped
+
+    def reflected(d: Port, name: str, m: Reflection, ports: Any) -> Port:
+        if parameters:
+            return parameters.reflect(name, m, d, ports)
+        return wiring.add(wiring.free_name(name), m, d)
+
     def delayed(d: Port, name: str, m: Reflection, ports: Any) -> Port:
         delay = Delay(_shortest(p[ports]), _shortest(relaxation[ports]))
-        return _chain(wiring, d, name, {"m": m, **softening, "D": delay})
+        return _chain(wiring, reflected(d, f"m_{name}", m, ports), name, {**softening, "D": delay})
 
     start = 0
     for name, size, function in form.inputs + form.outputs:
@@ -130,7 +170,7 @@ def _wire_asynchronous(
         if size == 0:
             c = d
         elif affine.all():
-            c = _chain(wiring, d, name, {"m": Reflection(function, output=output)})
+            c = reflected(d, f"m_{name}", Reflection(function, output=output), ports)
         elif not affine.any():
             c = delayed(d, name, Reflection(function, output=output), ports)
         else:
@@ -140,9 +180,19 @@ def _wire_asynchronous(
                 Reflection(_part(function, each), output=output) for each in (~affine, affine)
             )
             held = delayed(Port(split, "delayed"), name, m, ports[~affine])
-            instant = _chain(wiring, Port(split, "affine"), name, {"affine": mirror})
+            instant = reflected(Port(split, "affine"), f"affine_{name}", mirror, ports[affine])
             c = wiring.add(wiring.free_name(f"join_{name}"), Join(**parts), held, instant)
         wiring.wire(c, d)
+
+
+def _add_output(wiring: Wiring) -> None:
+    means = [
+        wiring.add(wiring.free_name(f"mean_{d.port}"), Sum(0.5, 0.5), c, d)
+        for c, d in solution_reading(wiring)
+    ]
+    if len(means) > 1:
+        means = [wiring.add("means", Join(*(each.block for each in means)), *means)]
+    wiring.add("x", Output(), *means)
 
 
 def _shortest(values: Any) -> Any:

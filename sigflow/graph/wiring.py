@@ -31,26 +31,29 @@ Reading: TypeAlias = tuple[tuple[Port, ...], ...]
 class Wiring:
     """A node is a block, and an edge is a wire, keyed by the input port that it drives."""
 
+    edits = 0  # tells what was made from a wiring whether it is out of date
+
     def __init__(self) -> None:
         self.structure: nx.MultiDiGraph[str] = nx.MultiDiGraph()
         self.blocks: dict[str, Block] = {}
         # Where the signals of blocks that a pass removed are now to be found.
         self.retired: dict[str, Mapping[str, Port]] = {}
         # Sizes that stay true though the block which told them is gone.
-        self.told_sizes: Mapping[Port, int] = {}
+        self.told_sizes: dict[Port, int] = {}
         self.solution: Reading | None = None
         self.dense_limit = DEFAULT_DENSE_LIMIT
 
     def copy(self) -> "Wiring":
         twin = copy.copy(self)
         twin.structure, twin.blocks = self.structure.copy(), dict(self.blocks)
-        twin.retired = dict(self.retired)
+        twin.retired, twin.told_sizes = dict(self.retired), dict(self.told_sizes)
         return twin
 
     def add(self, name: str, block: Block, *drivers: Port) -> Port:
         """Add a block and drive its first inputs. Returns its first output."""
         if name in self.blocks or name in self.retired:
             raise InputError(f"the graph already has a block named {name!r}")
+        self.edits += 1
         self.structure.add_node(name)
         self.blocks[name] = block
         for driver, port in zip(drivers, block.inputs, strict=False):
@@ -65,6 +68,7 @@ class Wiring:
         return name
 
     def wire(self, source: Port, target: Port) -> None:
+        self.edits += 1
         self.structure.add_edge(source.block, target.block, target.port, source_port=source.port)
 
     def connect(self, path: Sequence[Endpoint]) -> None:
@@ -95,6 +99,7 @@ class Wiring:
 
     def unwire(self, target: Port) -> None:
         if (source := self.driver(target)) is not None:
+            self.edits += 1
             self.structure.remove_edge(source.block, target.block, target.port)
 
     def rewire(self, source: Port, target: Port) -> None:
@@ -102,13 +107,15 @@ class Wiring:
         self.wire(source, target)
 
     def remove(self, name: str) -> None:
+        self.edits += 1
         self.structure.remove_node(name)
         del self.blocks[name]
 
     def retire(self, name: str, successors: Mapping[str, Port]) -> None:
         """Remove a block. For each of its outputs, another signal takes on its wires and name."""
         for source, target in list(self.wires_from(name)):
-            self.rewire(successors[source.port], target)
+            if source.port in successors:
+                self.rewire(successors[source.port], target)
         self.remove(name)
         self.retired[name] = successors
 
@@ -151,6 +158,10 @@ class Wiring:
             [(name, fed) for name in among for fed in self.structure.succ[name] if fed in among]
         )
         return among
+
+    def in_order(self, names: Iterable[str]) -> list[str]:
+        """These blocks, among which is no loop, with each after all that feed it."""
+        return list(nx.topological_sort(self.dependencies(names)))
 
     def loops(self, names: Iterable[str]) -> list[list[str]]:
         """The largest groups of these blocks in which each feeds each, itself included."""

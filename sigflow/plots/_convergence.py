@@ -11,7 +11,7 @@ from sigflow._figures import LITERAL, figure_of
 from sigflow._inputs import Array, InputError, as_number
 from sigflow._output import PathLike, printable
 from sigflow.graph.simulator.trace import Series, Trace
-from sigflow.plots.style import add_legend, drawable, plotting, use_log_scale
+from sigflow.plots.style import add_legend, drawable, looks_for, plotting, use_log_scale
 
 
 def convergence(
@@ -24,7 +24,9 @@ def convergence(
     log: bool | None = None,
     ax: Axes | None = None,
 ) -> Figure:
-    """Plot a probe against equivalent iterations, with a line and a band for each simulation.
+    """Plot a probe against time, with a line and a band for each simulation.
+
+    Time is in equivalent iterations, or in ticks if every simulation was given `ticks`.
 
     Args:
         traces: What `simulate` returned: one, several (labelled by their p), or a mapping from
@@ -53,15 +55,17 @@ def convergence(
     records = [trace[probe] for trace in runs]
     curves = [_curves(probe, series, line, spread) for series in records]
     log = _spans_decades(np.hstack(curves)) if log is None else log
+    in_ticks = all(trace._unit == "ticks" for trace in runs)
 
     with plotting(ax, path) as axes:
         lines = []
-        for series, curve in zip(records, curves, strict=True):
+        for series, curve, look in zip(records, curves, looks_for(len(runs)), strict=True):
             centre, low, high = drawable(curve)
-            lines += axes.plot(series.iterations, centre)
+            times = series.ticks if in_ticks else series.iterations
+            lines += axes.plot(times, centre, **look)
             colour = lines[-1].get_color()
-            axes.fill_between(series.iterations, low, high, color=colour, alpha=0.2, linewidth=0)
-        axes.set(xlabel="equivalent iterations", xmargin=0)
+            axes.fill_between(times, low, high, color=colour, alpha=0.2, linewidth=0)
+        axes.set(xlabel="ticks" if in_ticks else "equivalent iterations", xmargin=0)
         if log:
             use_log_scale(axes)
         axes.set_ylabel(printable(probe), **LITERAL)

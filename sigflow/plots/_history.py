@@ -11,7 +11,7 @@ from sigflow._figures import figure_of
 from sigflow._inputs import InputError
 from sigflow._jit import Vector
 from sigflow._output import PathLike
-from sigflow.plots.style import add_legend, drawable, plotting, use_log_scale
+from sigflow.plots.style import add_legend, drawable, looks_for, plotting, use_log_scale
 from sigflow.problems.base import Residuals
 from sigflow.problems.result import Result
 
@@ -44,8 +44,8 @@ def history(
     curves = _curves(results, against)
     with plotting(ax, path) as axes:
         lines = [
-            axes.plot(x, y, marker="o" if len(x) <= _MOST_MARKERS else "", markersize=3)[0]
-            for x, y in curves.values()
+            axes.plot(x, y, marker="o" if len(x) <= _MOST_MARKERS else "", markersize=3, **look)[0]
+            for (x, y), look in zip(curves.values(), looks_for(len(curves)), strict=True)
         ]
         axes.set(xlabel=_ABSCISSAS[against])
         use_log_scale(axes)

@@ -15,6 +15,7 @@ from sigflow._inputs import Array
 from sigflow._output import PathLike, printable
 
 _HUGE = 1e200
+_DASHES = ("-", "--", "-.")  # for neighbouring shades
 
 _SETTINGS: dict[Any, Any] = {
     "axes.edgecolor": "#444444",
@@ -55,6 +56,17 @@ def plotting(ax: Axes | None, path: PathLike | None) -> Iterator[Axes]:
             save(figure_of(ax), path)
 
 
+def looks_for(count: int) -> list[dict[str, Any]]:
+    """The options that tell so many lines apart. For a few, the axes' own cycle does."""
+    if count <= len(COLOURS):
+        return [{}] * count
+    shades = mpl.colormaps["viridis"](np.linspace(0, 0.9, count))
+    return [
+        {"color": tuple(each), "linestyle": _DASHES[k % len(_DASHES)]}
+        for k, each in enumerate(shades)
+    ]
+
+
 def drawable(values: Array) -> Array:
     """The values within what an axis can show. Overflow leaves a gap."""
     return np.where(np.isfinite(values), np.clip(values, -_HUGE, _HUGE), np.nan)
@@ -71,6 +83,6 @@ def add_legend(ax: Axes, lines: Sequence[Artist], names: Sequence[object]) -> No
     """A legend that shows each name as it is. Matplotlib would hide `_x`, and typeset `$x$`."""
     for line, name in zip(lines, names, strict=True):
         line.set_label(printable(name).replace("$", r"\$"))  # for a legend that the caller redoes
-    legend = ax.legend(lines, ["name"] * len(lines))
+    legend = ax.legend(lines, ["name"] * len(lines), ncols=1 + len(lines) // 9)
     for text, name in zip(legend.get_texts(), names, strict=True):
         text.set(text=printable(name), **LITERAL)

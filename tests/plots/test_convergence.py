@@ -43,3 +43,11 @@ def test_the_mean_of_logarithms_goes_on_a_linear_axis():
 def test_refusals(arguments, message):
     with pytest.raises(sf.InputError, match=message):
         sf.plots.convergence(**{"traces": trace(), **arguments})
+
+
+def test_many_curves_each_have_a_colour_and_ticks_label_the_axis():
+    graph = sf.synthesize(sf.models.basis_pursuit([[1, 2]], [4]), 0.5).probe("e", distance_to=0)
+    figure = sf.plots.convergence({k: sf.simulate(graph, ticks=9, seed=k) for k in range(12)})
+    (axes,) = figure.axes
+    assert len({line.get_color() for line in axes.lines}) == 12
+    assert (axes.get_xlabel(), axes.lines[0].get_xdata()[-1]) == ("ticks", 9)

@@ -163,13 +163,61 @@ def test_an_exception_in_one_trial_stops_the_others():
 
 def test_divergence_shows_in_the_trace():
     graph = sf.Graph(K=blocks.Gain([[0, 9], [9, 9]]), D=blocks.Delay(0.5, initial=1))
-    trace = sf.simulate(graph.connect("K", "D", "K").probe("size", distance_to=0), 2000, 3)
+    with pytest.warns(RuntimeWarning, match="3 of 3 trials diverged"):
+        trace = sf.simulate(graph.connect("K", "D", "K").probe("size", distance_to=0), 2000, 3)
     assert not np.isfinite(trace.x).any()
     assert not np.isfinite(trace["size"].quantile(0.5)[-1])
 
 
+def test_the_trace_says_which_trials_diverged_and_when():
+    graph = sf.Graph(K=blocks.Gain(2.0**128), D=blocks.Delay(0.5, initial=1)).connect("K", "D", "K")
+    with pytest.warns(RuntimeWarning, match="of 20 trials diverged"):
+        trace = sf.simulate(graph, ticks=15, trials=20)
+    firings = [np.flatnonzero(trace.fired("D", trial)) for trial in range(20)]
+    assert trace.diverged == {k: each[7] + 1 for k, each in enumerate(firings) if len(each) >= 8}
+    assert 0 < len(trace.diverged) < 20
+
+
+def test_ticks_set_the_length_and_probes_record_at_each():
+    graph = sf.Graph(u=blocks.Samples(np.arange(200)), a=blocks.Delay(0.1)).connect("u", "a")
+    for earlier, name in "ab", "bc", "cd":
+        graph.add(name, blocks.Delay(), earlier)
+    assert sf.simulate(graph.probe("y", "u"), 10).ticks == 13
+    trace = sf.simulate(graph, ticks=100)
+    assert_array_equal(trace["y"].mean.ravel(), np.arange(101))
+    assert_array_equal(trace["y"].ticks, np.arange(101))
+    assert_allclose(trace.iterations, 0.775 * np.arange(101))
+    assert_array_equal(sf.simulate(graph, ticks=10, every=4)["y"].ticks, [0, 4, 8, 10])
+    with pytest.raises(sf.InputError, match="not both"):
+        sf.simulate(graph, 10, ticks=10)
+
+
+def test_a_graph_is_lowered_once_until_it_is_edited():
+    emitted = []
+
+    class Watched(blocks.Gain):
+        def emit(self, *arguments):
+            emitted.append(self)
+            return super().emit(*arguments)
+
+    graph = sf.Graph(K=Watched(2), D=blocks.Delay(initial=1)).connect("K", "D", "K")
+    assert [sf.simulate(graph, k).x[0, 0] for k in (1, 3)] == [2, 8]
+    assert len(emitted) == 1
+    graph.solution = "K"
+    assert sf.simulate(graph, 3).x[0, 0] == 16
+    assert "y" in sf.simulate(graph.probe("y"), 3)
+
+
 @pytest.mark.parametrize(
-    "options", [{"iterations": -1}, {"trials": 0}, {"seed": 0.5}, {"every": 0}, {"workers": 0}]
+    "options",
+    [
+        {"iterations": -1},
+        {"ticks": 1.5},
+        {"trials": 0},
+        {"seed": 0.5},
+        {"every": 0},
+        {"workers": 0},
+    ],
 )
 def test_bad_arguments(options):
     with pytest.raises(sf.InputError, match=next(iter(options))):

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from sigflow._inputs import InputError, as_matrix, as_vector
+from sigflow._inputs import InputError, as_count, as_matrix, as_vector
 from sigflow._jit import Matrix, Vector
+from sigflow.graph import circuit as ops
 from sigflow.graph.blocks.base import AffineMap, Block, common_size
 from sigflow.graph.blocks.linear import as_dense, has_rows
 from sigflow.graph.circuit import Circuit, Net
@@ -71,7 +72,8 @@ class Probe(Block):
     """Records its input, or one number that sums it up, as the simulation goes.
 
     Args:
-        distance_to: Record ‖in − distance_to‖₂.
+        distance_to: Record ‖in − distance_to‖₂. A reference that moves has a row for each tick,
+            and is zero after the last, as `Samples` is.
         objective: Record f(in), for a nonlinearity, a cost vector or a function of the vector.
         log10: Record the logarithm, so that the mean over trials is that of the logarithms.
 
@@ -81,6 +83,7 @@ class Probe(Block):
 
     kind = "probe"
     outputs = ()
+    path: Matrix | None = None  # a reference that moves, which the circuit subtracts
 
     def __init__(
         self,
@@ -91,9 +94,13 @@ class Probe(Block):
     ) -> None:
         if distance_to is not None and objective is not None:
             raise InputError("a probe takes distance_to or objective, not both")
+        if has_rows(distance_to) and min(np.shape(distance_to)) > 1:
+            self.path, distance_to = as_dense(as_matrix("distance_to", distance_to)), 0.0
         self.reference = None if distance_to is None else as_vector("distance_to", distance_to)
         self.objective, self.log10 = objective, bool(log10)
-        if self.reference is not None:
+        if self.path is not None:
+            self.size = self.path.shape[1]
+        elif self.reference is not None:
             self.size = common_size(distance_to=self.reference)
         elif isinstance(objective, Nonlinearity):
             self.size = objective.size
@@ -132,14 +139,25 @@ class Probe(Block):
 
 
 class Input(Block):
-    """An input port of a graph that is nested in another. The block's name is the port's."""
+    """Where a `Stream`, or a graph that this one is nested in, feeds a signal in, by this name.
+
+    Args:
+        size: Needed only if nothing else in the graph tells it, and it is not 1.
+    """
 
     kind = "input"
     inputs = ()
 
+    def __init__(self, size: int | None = None) -> None:
+        self.size = None if size is None else as_count("size", size)
+
+    def emit(self, circuit: Circuit, nets: Sequence[Net], sizes: Sequence[int]) -> list[Net]:
+        circuit.inputs[circuit.block] = circuit.add(ops.Input, [], sizes[0])
+        return [circuit.inputs[circuit.block]]
+
 
 class Output(Block):
-    """An output port of a graph that is nested in another. The block's name is the port's."""
+    """Where a `Stream`, or a graph that this one is nested in, reads a signal, by this name."""
 
     kind = "output"
     outputs = ()

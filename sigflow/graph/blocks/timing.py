@@ -13,50 +13,35 @@ from sigflow.graph.circuit import Circuit, Hold, Net
 __all__ = ["Anchor", "Delay", "Homotopy"]
 
 _FAR_FUTURE = 2**53
+_RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
-class Delay(Block):
-    """A sample-and-hold: at each tick, each entry fires with probability p.
+class Memory(Block):
+    """A block whose outputs depend only on earlier ticks, so that it may close a loop.
 
-    The output is what is held. An entry that fires sets hold ← hold + relaxation (in − hold).
-    `Delay()` is the unit delay z⁻¹.
-
-    Args:
-        p: In (0, 1]: one for all entries, or one for each.
-        relaxation: In (0, 2): one for all entries, or one for each.
-        initial: What is held before the first tick.
-        size: Needed only if nothing else in the graph tells it, and it is not 1.
-
-    >>> Delay().label, Delay(p=0.4).label
-    ('z⁻¹', 'p = 0.4')
+    Attributes:
+        ticks: The most ticks that an entry takes to pass, if it is not dropped.
+        is_synchronous: Whether every entry passes, at a time that is not random.
     """
 
-    kind = "delay"
+    ticks = 1
+    is_synchronous: bool
 
-    def __init__(
-        self, p: Any = 1.0, relaxation: Any = 1.0, initial: Any = 0.0, *, size: int | None = None
-    ) -> None:
-        self.p = as_vector("p", p)
+    def __init__(self, relaxation: Any, initial: Any, size: int | None, **others: Vector) -> None:
         self.relaxation = as_vector("relaxation", relaxation)
         self.initial = as_vector("initial", initial)
-        if len(wrong := self.p[(self.p <= 0) | (self.p > 1)]):
-            raise InputError(f"p must be above 0 and at most 1, not {wrong[0]:g}")
         if len(wrong := self.relaxation[(self.relaxation <= 0) | (self.relaxation >= 2)]):
             raise InputError(f"relaxation must be between 0 and 2, not {wrong[0]:g}")
-        self.size = common_size(p=self.p, relaxation=self.relaxation, initial=self.initial)
+        self.size = common_size(**others, relaxation=self.relaxation, initial=self.initial)
         if size is not None:
             if self.size not in (None, as_count("size", size)):
                 raise InputError(
                     f"size is {size}, but the other arguments have {self.size} entries"
                 )
             self.size = int(size)
-        self.is_synchronous = bool((self.p == 1).all())
 
-    @property
-    def label(self) -> str:
-        timing = "z⁻¹" if self.is_synchronous else _stated("p", self.p)
-        relaxed = (self.relaxation != 1).any()
-        return f"{timing}, {_stated('η', self.relaxation)}" if relaxed else timing
+    def _relaxation_label(self) -> list[str]:
+        return [stated("η", self.relaxation)] if (self.relaxation != 1).any() else []
 
     def bound(self) -> Bound:
         eta = self.relaxation.max(initial=0.0)
@@ -64,14 +49,66 @@ class Delay(Block):
             return Bound(eta / (2 - eta))
         return LOSSLESS if (self.relaxation == 1).all() else PASSIVE
 
-    def emit_hold(self, circuit: Circuit, nets: Sequence[Net]) -> None:
-        """Close the loop, given the nets of the inputs and then of the outputs."""
-        u, out = nets
+    def emit_state(self, circuit: Circuit, inputs: Sequence[Net], outputs: Sequence[Net]) -> None:
+        """Add what writes the outputs, whose nets were made before any other block was written."""
+        raise NotImplementedError
+
+
+class Delay(Memory):
+    """A sample-and-hold: at each tick, each entry fires with probability p.
+
+    The output is what is held. An entry that fires sets hold ← hold + relaxation (in − hold).
+    `Delay()` is the unit delay z⁻¹, and `Delay(ticks=k)` is z⁻ᵏ.
+
+    Args:
+        p: In (0, 1]: one for all entries, or one for each.
+        relaxation: In (0, 2): one for all entries, or one for each.
+        initial: What is held before the first tick.
+        size: Needed only if nothing else in the graph tells it, and it is not 1.
+        ticks: The input first passes through `ticks` − 1 unit delays, which start at `initial`.
+
+    >>> Delay().label, Delay(ticks=12).label, Delay(p=0.4).label
+    ('z⁻¹', 'z⁻¹²', 'p = 0.4')
+    """
+
+    kind = "delay"
+
+    def __init__(
+        self,
+        p: Any = 1.0,
+        relaxation: Any = 1.0,
+        initial: Any = 0.0,
+        *,
+        size: int | None = None,
+        ticks: int = 1,
+    ) -> None:
+        self.p = as_vector("p", p)
+        if len(wrong := self.p[(self.p <= 0) | (self.p > 1)]):
+            hint = "; a delay of k ticks is Delay(ticks=k)" if wrong[0] > 1 else ""
+            raise InputError(f"p must be above 0 and at most 1, not {wrong[0]:g}{hint}")
+        super().__init__(relaxation, initial, size, p=self.p)
+        self.ticks = as_count("ticks", ticks, at_least=1)
+        self.is_synchronous = bool((self.p == 1).all())
+
+    @property
+    def label(self) -> str:
+        shift = [f"z⁻{str(self.ticks).translate(_RAISED)}"] * (
+            self.is_synchronous or self.ticks > 1
+        )
+        firing = [] if self.is_synchronous else [stated("p", self.p)]
+        return ", ".join(shift + firing + self._relaxation_label())
+
+    def emit_state(self, circuit: Circuit, inputs: Sequence[Net], outputs: Sequence[Net]) -> None:
+        (u,), (out,) = inputs, outputs
+        if self.ticks > 1:
+            line = [circuit.net(size) for size in (u.size, 1, 1)]
+            circuit.link([u], line, [u.size], [0] * 3, [self.ticks - 1] * 2, 1, self.initial)
+            u = line[0]
         fields = (np.full(u.size, each) for each in (self.p, self.relaxation, self.initial))
         circuit.holds.append(Hold(circuit.block, (u,), out, *fields))
 
 
-def _stated(symbol: str, values: Vector) -> str:
+def stated(symbol: str, values: Any) -> str:
     low, high = values.min(), values.max()
     return f"{symbol} = {low:.3g}" + ("" if low == high else f"…{high:.3g}")
 

@@ -55,15 +55,20 @@ def describe(wiring: Wiring, *, expand: bool = True) -> Diagram:
     signals = [Signal(end, tuple(targets[end]), sizes[end]) for end in targets]
 
     for k, node in enumerate(nodes):
-        if node.kind == "affine":  # G′ also offers every eliminated signal, which is only clutter
-            wired = tuple(port for port in node.outputs if End(k, port) in targets)
+        if node.kind in ("affine", "link"):  # eliminated signals and idle counts are only clutter
+            always = ("out",) if node.kind == "link" else ()
+            wired = tuple(
+                port for port in node.outputs if port in always or End(k, port) in targets
+            )
             nodes[k] = replace(node, outputs=wired)
 
     # A probe of the solution has no wire of its own, so it is shown as driven by a terminal x.
-    watchers = [k for k, node in enumerate(nodes) if node.kind == "probe" and not node.inputs]
+    watchers = [
+        k for k, node in enumerate(nodes) if node.kind == "probe" and "in" not in node.inputs
+    ]
     if watchers:
         for k in watchers:
-            nodes[k] = replace(nodes[k], inputs=("in",))
+            nodes[k] = replace(nodes[k], inputs=("in", *nodes[k].inputs))
         signals.append(Signal(End(len(nodes), "out"), tuple(End(k, "in") for k in watchers), None))
         nodes.append(Node("solution x", "solution", "solution x", (), ("out",)))
     return Diagram(tuple(nodes), tuple(signals))

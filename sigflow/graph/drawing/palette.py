@@ -9,6 +9,8 @@ FILLS = {
     "consensus": "#d6e8f5",
     "nonlinearity": "#fde5cc",
     "delay": "#d7efe4",
+    "link": "#d7efe4",
+    "noise": "#fbf4c9",
     "homotopy": "#f3dfeb",
     "probe": "#f0f0f0",
     "graph": "#f8f8f8",

@@ -85,6 +85,8 @@ def symbol_for(node: Node, *, names: bool) -> Symbol:
     if node.kind == "sum":
         return _sum(node, caption)
     outline = _OUTLINES.get(node.kind, "box")
+    if outline == "pill" and len(node.inputs) > 1:
+        outline = "box"
     inputs, outputs = _spread(node.inputs), _spread(node.outputs)
     half = _HALF_HEIGHT + (max(len(inputs), len(outputs), 1) - 1) * PITCH // 2
     size = LABEL_SIZE

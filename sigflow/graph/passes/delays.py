@@ -5,12 +5,13 @@ from typing import Any
 
 from sigflow._inputs import InputError
 from sigflow.graph import checks
-from sigflow.graph.blocks import Constant, Delay, Homotopy, Sum
+from sigflow.graph.blocks import Constant, Delay, Homotopy, Link, Noise, Quantize, Sum
 from sigflow.graph.blocks.functions import Memoryless
 from sigflow.graph.passes.resolution import resolve, suffix_for
 from sigflow.graph.wiring import Port, Wiring
 
 PLACES = ("before_m", "after_m", "before_sum")
+_ON_THE_WAY = Delay | Homotopy | Link | Noise | Quantize
 
 
 def with_delays(wiring: Wiring, places: Sequence[str], p: Any, relaxation: Any) -> Wiring:
@@ -19,7 +20,11 @@ def with_delays(wiring: Wiring, places: Sequence[str], p: Any, relaxation: Any) 
         raise InputError(f"name one or more places from {', '.join(PLACES)}, not {places!r}")
     wiring = resolve(wiring)
     looped = {name for loop in wiring.loops(wiring.blocks) for name in loop}
-    nonlinearities = [name for name in wiring.names_of(Memoryless) if name in looped]
+    nonlinearities = [
+        name
+        for name in wiring.names_of(Memoryless)
+        if name in looped and not isinstance(wiring.blocks[name], Quantize)
+    ]
     if not nonlinearities:
         raise InputError("the graph has no nonlinearity on a loop, and so no place for a delay")
 
@@ -31,6 +36,7 @@ def with_delays(wiring: Wiring, places: Sequence[str], p: Any, relaxation: Any) 
         delays[name] = Delay(
             old.p if p is None else p,
             old.relaxation if relaxation is None else relaxation,
+            ticks=old.ticks,
         )
     for name in (each for neighbours in beside.values() for each in neighbours):
         if isinstance(wiring.blocks.get(name), Delay):
@@ -71,24 +77,24 @@ def _varying_inputs(wiring: Wiring, name: str) -> list[str]:
 
 
 def _upstream(wiring: Wiring, m: str) -> list[str]:
-    """The delays, homotopies and sums with a constant between G′ and m, from m backwards."""
+    """The delays and their like, and the sums with a constant, from m back to G′."""
     chain = [m]
     while True:
         name = wiring.drivers(chain[-1])[_entrance(wiring, chain[-1]).port].block
         block = wiring.blocks[name]
         shifts = isinstance(block, Sum) and len(_varying_inputs(wiring, name)) == 1
-        if name in chain or not (shifts or isinstance(block, Delay | Homotopy)):
+        if name in chain or not (shifts or isinstance(block, _ON_THE_WAY)):
             return chain[1:]
         chain.append(name)
 
 
 def _downstream(wiring: Wiring, m: str) -> list[str]:
-    """The delays and homotopies between m and G′."""
+    """The delays and their like between m and G′."""
     chain = [m]
     while following := [
         target.block
         for _, target in wiring.wires_from(chain[-1])
-        if target.port == "in" and isinstance(wiring.blocks[target.block], Delay | Homotopy)
+        if target.port == "in" and isinstance(wiring.blocks[target.block], _ON_THE_WAY)
     ]:
         chain.append(following[0])
     return chain[1:]

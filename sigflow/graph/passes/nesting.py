@@ -55,7 +55,10 @@ def substitute(
             raise InputError(f"the graph already has a block named '{name}/{each}'")
         wiring.retired[f"{name}/{each}"] = {port: inside(now) for port, now in successors.items()}
     told = {inside(signal): size for signal, size in inner.told_sizes.items()}
-    wiring.told_sizes = {**wiring.told_sizes, **told}
+    for each in entrances.values():
+        if (size := inner.blocks[each].size) is not None:
+            told[inside(Port(each, "out"))] = size
+    wiring.told_sizes.update(told)
     for source, target in inner.wires():
         wiring.wire(inside(source), inside(target))
     for port, driver in wiring.drivers(name).items():

@@ -1,7 +1,7 @@
 """Solving affine delay-free loops algebraically."""
 
 from sigflow.graph import checks
-from sigflow.graph.blocks import Block, Constant, Gain, Input, Join, Scattering, Split, Sum
+from sigflow.graph.blocks import Block, Constant, Gain, Input, Join, Noise, Scattering, Split, Sum
 from sigflow.graph.blocks.base import AffineMap
 from sigflow.graph.blocks.linear import Affine
 from sigflow.graph.elimination import eliminate, sources_of
@@ -25,10 +25,23 @@ def resolve(wiring: Wiring, *, separate_offsets: bool = True) -> Wiring:
             and not block.suits_a_matrix(wiring.dense_limit)
         ):
             _write_in_stages(wiring, name, block)
+    _separate_noise(wiring)
     sizes = checks.signal_sizes(wiring)
     for loop in wiring.loops(name for name, block in wiring.blocks.items() if block.is_affine):
         _replace_loop(wiring, sizes, loop, separate_offsets)
     return wiring
+
+
+def _separate_noise(wiring: Wiring) -> None:
+    """Noise on a loop that is otherwise affine becomes a sum, into which it comes from outside."""
+    if not (noises := dict.fromkeys(wiring.names_of(Noise))):
+        return
+    affine = (name for name, block in wiring.blocks.items() if block.is_affine or name in noises)
+    for name in (each for loop in wiring.loops(affine) for each in loop if each in noises):
+        zero = wiring.add(wiring.free_name(f"{name}_zero"), Constant(0))
+        draws = wiring.add(wiring.free_name(f"{name}′"), wiring.blocks[name], zero)
+        total = wiring.add(wiring.free_name(f"{name}_sum"), Sum(), *wiring.inputs_of(name), draws)
+        wiring.retire(name, {"out": total})
 
 
 def _replace_loop(

@@ -7,7 +7,7 @@ import numpy as np
 
 from sigflow._jit import Indices, Record, Vector, kernel
 from sigflow._jit.generator import Generator
-from sigflow.graph.simulator.steps import Signal
+from sigflow.graph.simulator.steps import Clock, Signal
 
 _BUCKETS = 512
 _LONGEST_GAP = 2.0**60
@@ -66,6 +66,7 @@ class Firing(Record):
 class Hold(Record):
     """All holds `sample` before any may `release`, since one may feed another."""
 
+    clock: Clock
     firing: Firing
     synchronous: bool
     # Steps that lead only here, and so are run just at the entries that fire.
@@ -77,7 +78,8 @@ class Hold(Record):
     u: Signal
     out: Signal
 
-    def __init__(self, p: Vector, relaxation: Vector, u: Signal, out: Signal) -> None:
+    def __init__(self, p: Vector, relaxation: Vector, clock: Clock, u: Signal, out: Signal) -> None:
+        self.clock = clock
         self.firing, self.synchronous = Firing(p), bool((p == 1).all())
         self.relaxation, self.relaxed = relaxation, bool((relaxation != 1).any())
         self.sampled, self.u, self.out = np.zeros(len(p)), u, out
@@ -102,3 +104,8 @@ class Hold(Record):
         for k in range(self.count):
             held[fired[k]], changed[k] = self.sampled[k], fired[k]
         self.out.count = self.count
+        sound = True
+        for value in self.sampled[: self.count]:
+            sound &= abs(value) < np.inf
+        if not sound:
+            self.clock.note_divergence()

@@ -1,6 +1,7 @@
 """A circuit made ready to run: when each operation runs, and the matrices that threads share."""
 
 import functools
+import weakref
 from typing import Any
 
 import scipy.sparse
@@ -20,7 +21,7 @@ class Program:
     """A graph as it was when it was simulated. It is pickled as its wiring.
 
     Attributes:
-        every_tick: The operations that lead to a hold, and must run at every tick.
+        every_tick: The operations that lead to a hold or a link, and must run at every tick.
         on_demand: For each hold, the entrywise operations that lead to it alone. They need only
             run at the entries that fire.
     """
@@ -37,6 +38,18 @@ class Program:
 
     def net(self, signal: Endpoint) -> Net:
         return self.circuit.signals[str(self.wiring.signal(signal))]
+
+
+_programs: weakref.WeakKeyDictionary[Wiring, tuple[object, Program]] = weakref.WeakKeyDictionary()
+
+
+def program_of(wiring: Wiring) -> Program:
+    """The program of a graph, which is kept for as long as the graph lives and is not edited."""
+    version = wiring.edits, wiring.solution, wiring.dense_limit
+    known = _programs.get(wiring)
+    if known is None or known[0] != version:
+        known = _programs[wiring] = version, Program(wiring)
+    return known[1]
 
 
 def _prepare(dense_limit: int, operation: ops.Product | ops.Project) -> Any:
@@ -57,6 +70,8 @@ def _divide_loop(circuit: ops.Circuit) -> tuple[list[Operation], list[list[Opera
             if wanted_by.setdefault(net, group) is not group:
                 wanted_by[net] = every_tick
 
+    for link in circuit.links:
+        want(link, every_tick)
     for hold, group in zip(circuit.holds, on_demand, strict=True):
         want(hold, every_tick if (hold.p == 1).all() else group)
     for operation in reversed(circuit.operations):

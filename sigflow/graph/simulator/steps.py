@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from sigflow._jit import Indices, Integers, Matrix, Record, Vector, kernel
+from sigflow._jit import Indices, Integers, Record, Vector, kernel
 from sigflow.nonlinearities.base import Nonlinearity
 
 
@@ -45,6 +45,13 @@ class Signal(Record):
 class Clock(Record):
     tick: int
     iterations: int  # equivalent iterations completed
+    diverged: int  # the first tick at which something held was not finite, or 0
+
+    @kernel
+    def note_divergence(self) -> None:
+        """Call it before the tick is counted."""
+        if self.diverged == 0:
+            self.diverged = self.tick + 1
 
 
 class Step(Record):
@@ -63,7 +70,8 @@ class Route(Step):
     target: Signal
     picks: Indices
     places: Indices
-    place_of: Integers  # for each entry of the source; negative if it is not picked
+    lowest: int
+    place_of: Integers  # for each entry of the source from the lowest pick on; −1 if not picked
     opens: bool
 
     def __init__(
@@ -71,8 +79,9 @@ class Route(Step):
     ) -> None:
         self.source, self.target, self.opens = source, target, opens
         self.picks, self.places = picks.astype(np.uint32), places.astype(np.uint32)
-        self.place_of = np.full(len(source.values), -1)
-        self.place_of[picks] = places
+        self.lowest = lowest = int(picks.min(initial=len(source.values)))
+        self.place_of = np.full(picks.max(initial=lowest - 1) + 1 - lowest, -1)
+        self.place_of[picks - lowest] = places
 
     @kernel
     def run(self, whole: bool) -> None:
@@ -90,9 +99,10 @@ class Route(Step):
             return
         for k in range(source.count):
             entry = source.changed[k]
-            if self.place_of[entry] >= 0:
-                target.values[self.place_of[entry]] = source.values[entry]
-                target.note(self.place_of[entry])
+            at = entry - self.lowest
+            if 0 <= at < len(self.place_of) and self.place_of[at] >= 0:
+                target.values[self.place_of[at]] = source.values[entry]
+                target.note(self.place_of[at])
 
 
 class Entrywise(Step):
@@ -162,12 +172,13 @@ class Blend(Entrywise):
 
     mix: Mix
     alphas: Vector
+    first: int  # the iterations that are complete at alphas[0]
     clock: Clock
 
     @kernel
     def _follow_schedule(self) -> bool:
         """Returns whether α moved."""
-        before, alpha = self.mix.a, self.alphas[self.clock.iterations]
+        before, alpha = self.mix.a, self.alphas[self.clock.iterations - self.first]
         self.mix.a, self.mix.b = alpha, 1 - alpha
         return bool(alpha != before)
 
@@ -252,18 +263,3 @@ class Call(Step):
         if whole or self.u.count > 0:
             self.apply(self.u.values, self.out.values)
             self.out.count = len(self.out.values)
-
-
-class Feed(Step):
-    """Row n of the samples at tick n, and then zeros."""
-
-    samples: Matrix
-    clock: Clock
-    out: Signal
-
-    @kernel
-    def run(self, whole: bool) -> None:
-        tick, out = self.clock.tick, self.out.values
-        self.out.count = len(out) if whole or tick <= len(self.samples) else 0
-        for i in range(self.out.count):
-            out[i] = self.samples[tick, i] if tick < len(self.samples) else 0.0

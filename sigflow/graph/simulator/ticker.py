@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable, Sequence
 
+import numpy as np
+
 from sigflow._jit import Integers, Matrix, Record, kernel
 from sigflow._jit.atomics import atomic_load
 from sigflow.graph.simulator.steps import Clock, Signal
@@ -12,6 +14,22 @@ from sigflow.graph.simulator.steps import Clock, Signal
 def ticks_for(iterations: int, p: float) -> int:
     """The first tick by which this many equivalent iterations are complete."""
     return math.ceil(iterations / p * (1 - 1e-12))
+
+
+@kernel
+def ticks_at(iterations: Integers, p: float) -> Integers:
+    ticks = np.empty_like(iterations)
+    for k in range(len(ticks)):
+        ticks[k] = ticks_for(iterations[k], p)
+    return ticks
+
+
+def iterations_by(tick: int, p: float) -> int:
+    """How many equivalent iterations are complete at this tick."""
+    count = int(tick * p) + 1
+    while ticks_for(count, p) > tick:
+        count -= 1
+    return count
 
 
 class Tap(Record):
@@ -53,21 +71,22 @@ class Ticker(Record):
 
     @kernel
     def run(self, stops: Integers) -> None:
-        """Go to each of these equivalent iterations in turn, and record the probes there."""
+        """Go to each of these ticks in turn, and record the probes there."""
         clock = self.clock
+        iteration_ends = ticks_for(clock.iterations + 1, self.p)
         for record in range(len(stops)):
-            while clock.iterations < stops[record]:
-                last = ticks_for(clock.iterations + 1, self.p)
-                while clock.tick < last:
-                    if atomic_load(self.halt, 0):
-                        return
-                    for k in range(len(self.samples)):
-                        self.samples[k]()
-                    for k in range(len(self.releases)):
-                        self.releases[k]()
-                    clock.tick += 1
-                    clock.iterations += clock.tick == last
-                    self.settle(self.p == 1)
+            while clock.tick < stops[record]:
+                if atomic_load(self.halt, 0):
+                    return
+                for k in range(len(self.samples)):
+                    self.samples[k]()
+                for k in range(len(self.releases)):
+                    self.releases[k]()
+                clock.tick += 1
+                if clock.tick >= iteration_ends:
+                    clock.iterations += 1
+                    iteration_ends = ticks_for(clock.iterations + 1, self.p)
+                self.settle(self.p == 1)
             for k in range(len(self.probe_steps)):
                 self.probe_steps[k](True)
             for k in range(len(self.taps)):

@@ -1,7 +1,7 @@
 """What a simulation returns."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,10 +9,19 @@ from numpy.typing import NDArray
 from sigflow._inputs import Array, InputError, as_count, as_vector
 from sigflow._jit import Integers, Matrix
 from sigflow.graph.simulator.holds import Firing
-from sigflow.graph.simulator.machine import Machine, tabulate
+from sigflow.graph.simulator.machine import Machine
 from sigflow.graph.simulator.program import Program
-from sigflow.graph.simulator.ticker import ticks_for
+from sigflow.graph.simulator.tables import tabulate
+from sigflow.graph.simulator.ticker import ticks_at
 from sigflow.graph.wiring import Endpoint
+
+
+class Times(NamedTuple):
+    """When the probes record."""
+
+    ticks: Integers
+    iterations: Any  # whole numbers, unless the ticks were chosen and p < 1
+    unit: str  # which of the two was chosen
 
 
 class Series:
@@ -20,13 +29,14 @@ class Series:
 
     Attributes:
         iterations: The equivalent iteration of each record.
+        ticks: The tick of each record.
         trials: How many trials `mean` and `std` cover, which is all of them.
         values: The records of each trial. If the simulation's `record_limit` leaves no room for
             all, these are the first trials, which are a fair sample as trials are independent.
     """
 
-    def __init__(self, iterations: Integers, shape: tuple[int, ...], kept: int) -> None:
-        self.iterations, self.trials = iterations, 0
+    def __init__(self, times: Times, shape: tuple[int, ...], kept: int) -> None:
+        self.iterations, self.ticks, self.trials = times.iterations, times.ticks, 0
         self.values: Array = np.zeros((kept, *shape))
         self.mean: Array = np.zeros(shape)
         self._squares: Array = np.zeros(shape)
@@ -70,6 +80,8 @@ class Trace(Mapping[str, Series]):
         iterations: The equivalent iterations at which the probes recorded.
         p: The mean chance of firing. An equivalent iteration is 1/p ticks.
         ticks: The length of a trial.
+        diverged: For each trial that diverged, the first tick at which a delay or a link held an
+            infinity or a NaN.
     """
 
     __eq__, __hash__ = object.__eq__, object.__hash__
@@ -78,27 +90,34 @@ class Trace(Mapping[str, Series]):
         self,
         program: Program,
         seed: int,
-        iterations: Integers,
+        times: Times,
         x: Matrix,
         held: Sequence[Matrix],
         series: Mapping[str, Series],
+        last_inputs: Mapping[str, Matrix],
+        diverged: dict[int, int],
     ) -> None:
         self._program, self._seed, self._held, self._series = program, seed, held, series
-        self.x, self.iterations, self.p = x, iterations, program.circuit.p
-        self.ticks = ticks_for(int(iterations[-1]), program.circuit.p)
+        self.x, self.iterations, self.p = x, times.iterations, program.circuit.p
+        self.ticks, self._unit = int(times.ticks[-1]), times.unit
+        self._last_inputs, self.diverged = last_inputs, diverged
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_circuit" in state:  # from the first release
-            state["_program"] = state.pop("_circuit")
+        if "_circuit" in state:  # from the first release, which knew only that a trial ended badly
+            broken = np.flatnonzero(~np.isfinite(state["x"]).all(axis=1)).tolist()
+            state["diverged"] = dict.fromkeys(broken, state["ticks"])
+            state |= {"_program": state.pop("_circuit"), "_last_inputs": {}, "_unit": "iterations"}
+            for series in state["_series"].values():
+                series.ticks = ticks_at(series.iterations, state["p"])
         vars(self).update(state)
 
     def signal(self, name: Endpoint) -> Matrix:
         """Any signal at the end, even one that a pass eliminated, with a row for each trial."""
-        net, iterations = self._program.net(name), int(self.iterations[-1])
-        machine = Machine(self._program, tabulate(self._program.circuit, iterations), net)
-        rows = np.empty((len(self.x), net.size))
+        net, end = self._program.net(name), self.ticks
+        machine, rows = Machine(self._program, net), np.empty((len(self.x), net.size))
+        machine.supply(tabulate(self._program.circuit, end, end, self._last_inputs))
         for trial, row in enumerate(rows):
-            machine.load([each[trial] for each in self._held], iterations)
+            machine.start(self._seed, trial, end, [each[trial] for each in self._held])
             row[:] = machine.read()
         return rows
 
@@ -106,7 +125,10 @@ class Trace(Mapping[str, Series]):
         """Whether each entry of a delay fired, with a row for each tick. It is drawn again."""
         delays = {each.block: each for each in self._program.circuit.holds}
         if delay not in delays:
-            raise InputError(f"the graph has no delay named {delay!r}; it has {list(delays)}")
+            hint = "; to follow a link, probe its output delivered" * bool(
+                self._program.circuit.links
+            )
+            raise InputError(f"the graph has no delay named {delay!r}; it has {list(delays)}{hint}")
         if as_count("trial", trial) >= len(self.x):
             raise InputError(f"trial must be below {len(self.x)}, not {trial}")
         hold = delays[delay]
@@ -132,5 +154,7 @@ class Trace(Mapping[str, Series]):
         return True  # even with no probes
 
     def __repr__(self) -> str:
-        trials, iterations = len(self.x), self.iterations[-1]
-        return f"<Trace: {trials} trials of {iterations} iterations, with probes {list(self)}>"
+        length = self.ticks if self._unit == "ticks" else self.iterations[-1]
+        broken = f", of which {len(self.diverged)} diverged" if self.diverged else ""
+        trials = f"{len(self.x)} trials of {length} {self._unit}{broken}"
+        return f"<Trace: {trials}, with probes {list(self)}>"
