@@ -58,7 +58,7 @@ class BoundedPrimalDual(PrimalDual, HalpernOperator):
         self._restart(*np.zeros((2, len(self.state))))
 
     @kernel
-    def next_dual(self, row: int, s: float, activity: float, worker: int) -> float:
+    def next_dual(self, row: int, s: float, activity: float, scratch: Vector) -> float:
         pushed = s + activity
         return pushed - clip(pushed - self.cost[row], self.lower[row], self.upper[row])
 

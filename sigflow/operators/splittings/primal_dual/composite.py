@@ -39,7 +39,7 @@ class CompositePrimalDual(PrimalDual, ForwardBackward):
         """h may couple its rows, so all of s⁺ comes first, by Moreau's identity."""
         n, activity = self.columns, self.Ax.total.read(worker)
         s, steps = self.state[n:], self.steps[n:]
-        point, image = self.points[worker][n:], self.images[worker][n:]
+        point, image = self.points[worker][n:], self.reflected[worker]
         for i in range(len(s)):
             point[i] = activity[i] + steps[i] * s[i]
         self.outer.fill(0, len(s), point, steps, image)
@@ -48,8 +48,8 @@ class CompositePrimalDual(PrimalDual, ForwardBackward):
         self.displace(start, stop, change, worker)
 
     @kernel
-    def next_dual(self, row: int, s: float, activity: float, worker: int) -> float:
-        return float(self.images[worker, self.columns + row])
+    def next_dual(self, row: int, s: float, activity: float, scratch: Vector) -> float:
+        return float(scratch[row])
 
     @kernel
     def primal_changes(self, start: int, stop: int, change: Vector, worker: int) -> None:

@@ -40,7 +40,7 @@ class OverlappingPrimalDual(BoundedPrimalDual):
     @kernel
     def _dual_step(self, row: int, s: float, activity: float, pull: float) -> tuple[float, float]:
         """2 s⁺ − s, and the move of s times √ρ."""
-        move = self.next_dual(row, s, activity, 0) - s
+        move = self.next_dual(row, s, activity, self.reflected[0]) - s
         back = (self.anchor[self.columns + row] - s) / self.reach
         return s + 2 * move, self.root_shares[row] * (move + pull * (back - move))
 

@@ -22,8 +22,8 @@ class PrimalDual(CoordinateOperator):
     reflected: Matrix  # 2 s⁺ − s, a row for each worker
 
     @abstractmethod
-    def next_dual(self, row: int, s: float, activity: float, worker: int) -> float:
-        """Kernel: one entry of s⁺, given those of s and A x."""
+    def next_dual(self, row: int, s: float, activity: float, scratch: Vector) -> float:
+        """Kernel: one entry of s⁺, from those of s and A x, or as it was left in `reflected`."""
 
     @abstractmethod
     def primal_changes(self, start: int, stop: int, change: Vector, worker: int) -> None:
@@ -33,23 +33,25 @@ class PrimalDual(CoordinateOperator):
     def displace(self, start: int, stop: int, change: Vector, worker: int) -> None:
         """change = (T z − z)[start:stop]. A block of few nonzeros visits only their rows."""
         Ax, s, middle = self.Ax, self.state[self.columns :], min(max(start, self.columns), stop)
-        if start < middle and (Ax.dense or Ax.starts[middle] - Ax.starts[start] > len(s)):
-            activity, reflected = Ax.total.read(worker), self.reflected[worker]
+        scratch = self.reflected[worker]
+        for i in range(max(middle - self.columns, 0), stop - self.columns):
+            change[self.columns + i - start] = self.next_dual(i, s[i], Ax.entry(i), scratch) - s[i]
+        if start == middle:
+            return
+        if Ax.dense or Ax.starts[middle] - Ax.starts[start] > len(s):
+            activity = Ax.total.read(worker)
             for i in range(len(s)):
-                reflected[i] = 2 * self.next_dual(i, s[i], activity[i], worker) - s[i]
-            Ax.dots_with(start, middle, reflected, change)
+                scratch[i] = 2 * self.next_dual(i, s[i], activity[i], scratch) - s[i]
+            Ax.dots_with(start, middle, scratch, change)
         else:
             for j in range(start, middle):
                 slope = 0.0
                 for entry in range(Ax.starts[j], Ax.starts[j + 1]):
                     i = int(Ax.indices[entry])
-                    new = self.next_dual(i, s[i], Ax.entry(i), worker)
+                    new = self.next_dual(i, s[i], Ax.entry(i), scratch)
                     slope += Ax.values[entry] * (2 * new - s[i])
                 change[j - start] = slope
-        if start < middle:
-            self.primal_changes(start, middle, change, worker)
-        for i in range(middle - self.columns, stop - self.columns):
-            change[self.columns + i - start] = self.next_dual(i, s[i], Ax.entry(i), worker) - s[i]
+        self.primal_changes(start, middle, change, worker)
 
     def prepare(self, plan: Plan) -> None:
         super().prepare(plan)
