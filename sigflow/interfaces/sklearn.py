@@ -22,6 +22,8 @@ from sigflow.solving.solver import solve
 
 __all__ = ["Lasso", "LinearSVC", "LogisticRegression"]
 
+_CERTAINTY = 1e6  # a score that no other reaches
+
 
 class _LinearModel(BaseEstimator):
     def _validated(self, *arrays: Any, **checks: Any) -> Any:
@@ -114,15 +116,27 @@ class _Classifier(ClassifierMixin, _LinearModel):
         X, y = self._validated(X, y)
         check_classification_targets(y)
         weights = _sample_weights(sample_weight, len(y))
-        classes = np.unique(y[weights > 0])
+        classes = np.unique(y)
         if len(classes) < 2:
             raise InputError("y holds only one class, and a classifier needs two")
-        options = {"intercept": self.fit_intercept, "sample_weight": weights, **self._penalties()}
         positives = classes[1:] if len(classes) == 2 else classes
-        fits = [self._solve(type(self)._model(X, y == each, **options)) for each in positives]
+        fits = [self._fit_against_rest(X, y == each, weights) for each in positives]
         self.coef_, self.intercept_, iterations = map(np.array, zip(*fits, strict=True))
         self.classes_, self.n_iter_ = classes, int(iterations.max())
         return self
+
+    def _fit_against_rest(self, X: Any, is_member: Any, weights: Array) -> tuple[Array, float, int]:
+        penalties, weighted = self._penalties(), is_member[weights > 0]
+        if self.fit_intercept and (weighted.all() or not weighted.any()):
+            # With all the weight on one side, the best intercept is infinite.
+            return np.zeros(X.shape[1]), _CERTAINTY if weighted.any() else -_CERTAINTY, 1
+        options = {"intercept": self.fit_intercept, "sample_weight": weights, **penalties}
+        return self._solve(type(self)._model(X, is_member, **options))
+
+    @property
+    def penalty(self) -> str:
+        """`l1_ratio` by scikit-learn's name for it, which `SelectFromModel` looks for."""
+        return "l1" if self.l1_ratio == 1 else "l2" if self.l1_ratio == 0 else "elasticnet"
 
     def _penalties(self) -> dict[str, float]:
         strength = 0.0 if np.inf == self.C else 1 / as_number("C", self.C, above=0)
