@@ -2,14 +2,18 @@
 
 import functools
 
+import numpy as np
+import scipy.sparse
+
 from sigflow._inputs import InputError
 from sigflow.checks.base import OptimalityCheck
 from sigflow.checks.composite.check import CompositeCheck
 from sigflow.checks.conic.check import ConicCheck
 from sigflow.checks.polyhedral.check import PolyhedralCheck
-from sigflow.checks.proximal import PricedRows, ProximalCheck
+from sigflow.checks.polyhedral.priced_rows import PricedRows
 from sigflow.linalg.maps import StoredMatrix, as_map, as_stored
 from sigflow.nonlinearities.linear import Box
+from sigflow.nonlinearities.losses import Quadratic
 from sigflow.problems.async_form import AsyncForm
 from sigflow.problems.base import Problem
 from sigflow.problems.composite import Composite
@@ -50,7 +54,9 @@ def _(problem: AsyncForm) -> OptimalityCheck:
         c = f.cost + B.transposed_times(g.cost)
         check.load(1.0, c, 0.0, f.lower, f.upper, g.lower, g.upper)
         return PricedRows(check, g.cost) if g.cost.any() else check
-    return ProximalCheck(B, f, g, None if P is None else as_map(P))
+    size = B.columns
+    curvature = scipy.sparse.csr_array((size, size)) if P is None else P
+    return CompositeCheck(Quadratic.trusting(curvature, np.zeros(size)), f, B, g)
 
 
 @check_for.register

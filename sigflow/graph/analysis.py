@@ -187,7 +187,7 @@ def _by_gain(
     if bound < 1:
         return True, "It is a contraction: for any p it converges to its one fixed point."
     if one_tick > 1:
-        hint = " Give each Map its lipschitz." if bound == np.inf else ""
+        hint = " A Map has no lipschitz, or a prox is not convex." if bound == np.inf else ""
         return None, f"It may amplify, so the gains prove nothing.{hint}"
     if any(each.ticks > 1 for each in delays) or any(each.burst is not None for each in links):
         return None, "It is only nonexpansive, which proves nothing with latency or bursts of loss."

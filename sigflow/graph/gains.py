@@ -13,6 +13,7 @@ import scipy.sparse
 from sigflow.graph import checks
 from sigflow.graph.blocks import Gain, Sum
 from sigflow.graph.blocks.base import LOSSLESS, Bound
+from sigflow.graph.blocks.functions import Memoryless
 from sigflow.graph.blocks.linear import NORM_MARGIN, as_dense
 from sigflow.graph.blocks.timing import Memory
 from sigflow.graph.wiring import Port, Wiring
@@ -171,6 +172,8 @@ def block_bound(
 ) -> Bound:
     """A block's gain from some inputs to some outputs."""
     block = wiring.blocks[name]
+    if isinstance(block, Memoryless) and block.quadratic is None:
+        block.function.sized(sizes[Port(name, "out")])  # a user's vector prox is tried at its size
     if (known := block.bound()) is not None:
         return known
     if not block.is_affine:

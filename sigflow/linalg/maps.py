@@ -316,3 +316,12 @@ def as_stored(matrix: Any) -> StoredMatrix:
 
 def as_map(matrix: Any) -> LinearMap:
     return matrix if isinstance(matrix, LinearMap) else as_stored(matrix)
+
+
+def stack_rows(*blocks: Any) -> AnyMatrix:
+    """The blocks one above another: dense if most of their entries are, else sparse."""
+    dense = sum(block.size for block in blocks if isinstance(block, np.ndarray))
+    if 2 * dense >= sum(block.shape[0] * block.shape[1] for block in blocks):
+        arrays = [block if isinstance(block, np.ndarray) else block.toarray() for block in blocks]
+        return np.ascontiguousarray(np.vstack(arrays))
+    return scipy.sparse.vstack([scipy.sparse.csr_array(block) for block in blocks], format="csr")

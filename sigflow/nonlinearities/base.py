@@ -13,6 +13,10 @@ import numpy as np
 
 from sigflow._inputs import InputError, as_vector
 from sigflow._jit import Integers, Record, Vector, kernel
+from sigflow._jit.cache import is_ours
+from sigflow.nonlinearities.probing import passes_as_convex
+
+_TRIAL_SIZE = 6
 
 
 class Nonlinearity(Record):
@@ -20,6 +24,7 @@ class Nonlinearity(Record):
 
     # The Vector fields that hold one number for each entry, or one for all until `sized`.
     per_entry: ClassVar[tuple[str, ...]] = ()
+    _is_convex: bool | None = None  # until its prox has been tried
 
     @abstractmethod
     def prox(self, point: Vector, step: Vector, out: Vector) -> None:
@@ -44,6 +49,23 @@ class Nonlinearity(Record):
     def separable(self) -> bool:
         """Whether it is a sum over entries, and so has the kernel `prox_at`."""
         return False
+
+    @property
+    def is_convex(self) -> bool:
+        """If not, nothing is claimed of a solve's answer or of a loop's convergence.
+
+        A user's subclass may set it. Otherwise its prox is tried once, with a warning if it fails.
+        """
+        if self._is_convex is None and not is_ours(type(self).__module__):
+            size = self.size or (1 if self.separable else _TRIAL_SIZE)
+            self._is_convex = passes_as_convex(
+                f"{self.label}.prox",
+                self.sized(size).prox,
+                size,
+                separable=self.separable,
+                remedy="set is_convex = False in the class",
+            )
+        return self._is_convex is not False
 
     def groups(self, size: int) -> Integers:
         """The lengths of the runs of entries that the prox couples, which share one step."""

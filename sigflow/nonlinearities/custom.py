@@ -2,7 +2,7 @@
 
 import types
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 import numba
 from numba.core.errors import NumbaError, UnsupportedBytecodeError
@@ -10,8 +10,11 @@ from numba.core.errors import NumbaError, UnsupportedBytecodeError
 from sigflow._inputs import InputError
 from sigflow._jit import Vector, kernel
 from sigflow.nonlinearities.base import Nonlinearity, Separable
+from sigflow.nonlinearities.probing import passes_as_convex
 
 __all__ = ["Custom", "CustomVector"]
+
+_REMEDY = "give it convex=False"
 
 
 class Custom(Separable):
@@ -20,6 +23,9 @@ class Custom(Separable):
     Args:
         prox: `prox(d, step)` is the z that minimises f(z) + (z − d)² / (2 step).
         value: `value(z)` is f(z). A solve needs it, and a simulation does not.
+        convex: False declares that f is not convex. It then simulates as usual, but `analyze`
+            proves nothing of its loop, and a solve ends `stationary` at best. A prox that is seen
+            to expand is treated in the same way, with a warning.
 
     The functions may use `math`, NumPy and other plain functions, as far as Numba compiles them.
     Global and enclosed values are read once, here.
@@ -32,16 +38,24 @@ class Custom(Separable):
 
     entry_prox: Callable[[float, float], float]
     entry_value: Callable[[float], float]
+    convex = True
 
     def __init__(
-        self, prox: Callable[[float, float], float], value: Callable[[float], float] | None = None
+        self,
+        prox: Callable[[float, float], float],
+        value: Callable[[float], float] | None = None,
+        *,
+        convex: bool = True,
     ) -> None:
-        self._name = _name_of(prox)
+        self._name, self.convex = _name_of(prox), bool(convex)
         user_prox = _jitted("prox", prox)
         _link(self, "entry_prox", prox, lambda d, step: numba.float64(user_prox(d, step)))
         if value is not None:
             user_value = _jitted("value", value)
             _link(self, "entry_value", value, lambda z: numba.float64(user_value(z)))
+        self._is_convex = self.convex and passes_as_convex(
+            f"Custom({_source_name(prox)})", self.prox, 1, separable=True, remedy=_REMEDY
+        )
 
     @property
     def label(self) -> str:
@@ -75,15 +89,32 @@ class CustomVector(Nonlinearity):
     """
 
     vector_prox: Callable[[Vector, float, Vector], None]
+    convex = True
 
     def __init__(
-        self, prox: Callable[[Vector, float], Any], value: Callable[[Vector], float] | None = None
+        self,
+        prox: Callable[[Vector, float], Any],
+        value: Callable[[Vector], float] | None = None,
+        *,
+        convex: bool = True,
     ) -> None:
         self._name, self._user_value = _name_of(prox), value
         user_prox = _jitted("prox", prox)
         _link(
             self, "vector_prox", prox, lambda d, step, out: _store(user_prox(d.copy(), step), out)
         )
+        self.convex = self._is_convex = bool(convex)
+        self._title = f"CustomVector({_source_name(prox)})"
+        self._tried_sizes = set[int]()
+
+    def sized(self, size: int) -> Self:
+        """Only now is the size known at which the prox can be tried."""
+        if self._is_convex and size not in self._tried_sizes:
+            self._tried_sizes.add(size)
+            self._is_convex = passes_as_convex(
+                self._title, self.prox, size, separable=False, remedy=_REMEDY
+            )
+        return self
 
     @property
     def label(self) -> str:
@@ -127,8 +158,12 @@ def _no_value(function: Nonlinearity) -> InputError:
     return InputError(f"the objective needs f itself, and {function.label} was given no value=")
 
 
+def _source_name(function: Any) -> str:
+    return str(getattr(function, "__name__", "m"))
+
+
 def _name_of(function: Any) -> str:
-    name = str(getattr(function, "__name__", "m"))
+    name = _source_name(function)
     return "m" if name == "<lambda>" else name
 
 

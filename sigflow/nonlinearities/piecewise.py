@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sigflow._jit import Integers, Vector
+from sigflow._jit import Flags, Integers, Vector
 from sigflow.nonlinearities.base import Nonlinearity
 from sigflow.nonlinearities.conjugates import AbsConjugate, BoxConjugate, Conjugate
 from sigflow.nonlinearities.differentiable import SumSquares
@@ -26,6 +26,25 @@ class Piecewise(NamedTuple):
     def is_quadratic(self) -> bool:
         """Whether it has no kink and no bound."""
         return not self.l1.any() and bool(np.isinf(self.lower).all() & np.isinf(self.upper).all())
+
+    @property
+    def is_unpenalised(self) -> Flags:
+        """Which entries have no more than a linear cost."""
+        is_open = np.isinf(self.lower) & np.isinf(self.upper)
+        unpenalised: Flags = is_open & (self.l1 == 0) & (self.l2 == 0)
+        return unpenalised
+
+    def is_free(self, z: Vector) -> Flags:
+        """Which entries are at no kink and no bound."""
+        free: Flags = (z > self.lower) & (z < self.upper) & ((z != 0) | (self.l1 == 0))
+        return free
+
+    def nearest_slope(self, z: Vector, slope: Vector) -> Vector:
+        """Of the function's slopes at z, the one nearest to this."""
+        smooth = self.cost + self.l2 * z
+        least = np.where(z <= self.lower, -np.inf, smooth + np.where(z > 0, self.l1, -self.l1))
+        most = np.where(z >= self.upper, np.inf, smooth + np.where(z < 0, -self.l1, self.l1))
+        return np.minimum(np.maximum(slope, least), most)
 
     def take(self, entries: Integers) -> "Piecewise":
         return Piecewise(*(field[entries] for field in self))

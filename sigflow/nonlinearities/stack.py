@@ -28,6 +28,10 @@ class Stack(Nonlinearity):
     def label(self) -> str:
         return ", ".join(dict.fromkeys(part.label for part in self.parts))
 
+    @property
+    def is_convex(self) -> bool:
+        return all(part.is_convex for part in self.parts)
+
     def runs(self) -> Iterator[tuple[Nonlinearity, int, int]]:
         """Each part, with where it starts and stops."""
         return zip(self.parts, self.starts[:-1].tolist(), self.starts[1:].tolist(), strict=True)

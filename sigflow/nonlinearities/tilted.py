@@ -26,6 +26,10 @@ class Tilted(Nonlinearity):
     def label(self) -> str:
         return f"{self.function.label} + cost"
 
+    @property
+    def is_convex(self) -> bool:
+        return self.function.is_convex
+
     @kernel
     def prox(self, point: Vector, step: Vector, out: Vector) -> None:
         shifted = np.empty(len(point))

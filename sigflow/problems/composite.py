@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse
 
 from sigflow._inputs import AnyMatrix, InputError, as_count, as_matrix, as_vector
-from sigflow.linalg.maps import as_stored
+from sigflow.linalg.maps import as_stored, stack_rows
 from sigflow.nonlinearities.base import Nonlinearity
 from sigflow.nonlinearities.differentiable import Differentiable
 from sigflow.nonlinearities.linear import Box, Fixed, Free
@@ -114,6 +114,12 @@ class Composite(Problem):
         changed._set(**parts)
         return changed
 
+    def with_matrix(self, smooth: Smooth) -> Self:
+        """A copy whose smooth term has other samples."""
+        changed = self._with(smooth=smooth)
+        changed._stacked = None
+        return changed
+
     def async_form(self) -> AsyncForm:
         (rows, columns), smooth = self.A.shape, self.smooth
         outputs = {"z": (rows, self.outer)}
@@ -143,15 +149,6 @@ class Composite(Problem):
 def refuse_unknown(changes: Iterable[str], known: Sequence[str]) -> None:
     if unknown := set(changes) - set(known):
         raise InputError(f"{min(unknown)} cannot be updated; {', '.join(known)} can")
-
-
-def stack_rows(*blocks: Any) -> AnyMatrix:
-    """The blocks one above another: dense if most of their entries are, else sparse."""
-    dense = sum(block.size for block in blocks if isinstance(block, np.ndarray))
-    if 2 * dense >= sum(block.shape[0] * block.shape[1] for block in blocks):
-        arrays = [block if isinstance(block, np.ndarray) else block.toarray() for block in blocks]
-        return np.ascontiguousarray(np.vstack(arrays))
-    return scipy.sparse.vstack([scipy.sparse.csr_array(block) for block in blocks], format="csr")
 
 
 def _identity(size: int) -> AnyMatrix:

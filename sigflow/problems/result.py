@@ -18,6 +18,7 @@ class Status(StrEnum):
     TIME_LIMIT = "time_limit"
     INTERRUPTED = "interrupted"
     DIVERGED = "diverged"
+    STATIONARY = "stationary"  # the iteration has settled, but a function is not convex
 
     @property
     def conclusive(self) -> bool:

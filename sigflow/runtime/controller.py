@@ -57,15 +57,16 @@ class Controller:
 
     def run(self, runtime: Runtime, check: OptimalityCheck) -> Outcome:
         """Iterate until the check accepts an answer, or a limit is met."""
-        best = None
+        best, least, tol = None, np.inf, self._limits.tol
         with contextlib.closing(runtime), np.errstate(all="ignore"):
             while True:
                 estimate = runtime.operator.estimate()
                 point = check.assess(estimate.x, estimate.y)
-                if best is None or point.residuals.worst <= best.residuals.worst:
-                    best = point
-                asked_to_stop = self._report(point)
-                if outcome := self._conclusion(check, estimate, point):
+                judged = check.confirm(point, tol) if point.residuals.worst <= tol else point
+                if best is None or point.residuals.worst <= least:
+                    best, least = judged, point.residuals.worst
+                asked_to_stop = self._report(judged)
+                if outcome := self._conclusion(check, estimate, judged):
                     return outcome
                 if point.residuals.worst == np.inf:
                     return Outcome(Status.DIVERGED, best)
@@ -98,7 +99,7 @@ class Controller:
         self, check: OptimalityCheck, estimate: Estimate, point: Assessment
     ) -> Outcome | None:
         if point.residuals.worst <= self._limits.tol:
-            return Outcome(Status.OPTIMAL, point)
+            return Outcome(Status.OPTIMAL if check.is_convex else Status.STATIONARY, point)
         for direction in estimate.y_directions:
             if (proof := check.infeasibility_certificate(direction)) is not None:
                 return Outcome(Status.INFEASIBLE, point, proof)

@@ -47,7 +47,7 @@ class _Bare(OptimalityCheck):
     def __init__(self, loop: ReducedLoop) -> None:
         self.matrix, self.offset, self.function = loop.matrix, loop.offset, loop.function
         self.step, self.prox_gain, self.direct_gain = loop.step, loop.prox_gain, loop.direct_gain
-        self._loop = loop
+        self._loop, self.is_convex = loop, loop.function.is_convex
 
     def solution(self, c: Vector) -> Vector:
         return self._loop.solution(c)

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from sigflow._inputs import InputError, as_count, as_number, as_vector
+from sigflow._inputs import InputError, as_count, as_number
 from sigflow._jit import Vector
 from sigflow.checks.base import OptimalityCheck
 from sigflow.checks.choice import check_for
 from sigflow.graph.graph import Graph
 from sigflow.linalg.threads import blas_threads, core_count
 from sigflow.problems.base import Problem
+from sigflow.problems.restatement import Restatement
 from sigflow.problems.result import Progress, Result, Status
 from sigflow.runtime.base import Runtime
 from sigflow.runtime.controller import Controller, Limits, Outcome
@@ -22,6 +23,7 @@ from sigflow.runtime.progress_bar import progress_bar
 from sigflow.solving import auto
 from sigflow.solving.methods.base import Method, Resources, named_method
 from sigflow.solving.methods.tuned import TunedGraph
+from sigflow.solving.restating import restated
 
 DEFAULT_ITERATION_LIMIT = 1_000_000
 
@@ -76,8 +78,9 @@ class Solver:
         workers = core_count() if workers is None else as_count("workers", workers, at_least=1)
         self._resources = Resources(workers, as_count("seed", seed), cluster)
         self._method = _resolve(method, problem, self._resources)
-        self.problem = problem = self._method.prepare(problem, self._resources)
-        self._start = None if warm_start is None else _starting_point(problem, warm_start)
+        self.problem = self._method.prepare(problem, self._resources)
+        self._restated = restated(self.problem)
+        self._start = None if warm_start is None else _starting_point(self._restated, warm_start)
         self._callback, self._shows_progress = callback, progress
         self._runtime: Runtime | None = None
         self._check: OptimalityCheck | None = None
@@ -85,41 +88,46 @@ class Solver:
     def update(self, **changes: Any) -> None:
         """Change costs or bounds, by the names of the problem's arguments. Nothing is factored."""
         self.problem = self.problem.replace(**changes)
-        self._check = check_for(self.problem)
+        if not (is_kept := self._restated.update(self.problem)):
+            self._restated, self._start = restated(self.problem), None
+        self._check = check_for(problem := self._restated.problem)
         if self._runtime is None:
             return
-        if self._check.contradiction() is not None or not self._runtime.operator.update(
-            self.problem
-        ):
+        is_kept = is_kept and self._check.contradiction() is None
+        if not (is_kept and self._runtime.operator.update(problem)):
             self._runtime = None
             if self.result is not None and self.result.status is Status.OPTIMAL:
-                self._start = _starting_point(self.problem, self.result)
+                self._start = _starting_point(self._restated, self.result)
 
     def solve(self) -> Result:
         """Iterate from where the last call stopped. Ctrl-C is raised again once `result` is set."""
         with contextlib.ExitStack() as stack:
             interrupt = stack.enter_context(deferred_interrupt())
-            observers = [] if self._callback is None else [self._callback]
+            observers: list[Callable[[Progress], object]] = []
+            if (callback := self._callback) is not None:
+                observers.append(lambda progress: callback(self._restated.progress(progress)))
             if self._shows_progress:
                 observers.append(stack.enter_context(progress_bar(self._limits.tol)))
-            controller = Controller(self.problem, self._limits, observers, interrupt)
+            controller = Controller(self._restated.problem, self._limits, observers, interrupt)
             stack.enter_context(blas_threads(self._resources.workers))
             stack.enter_context(np.errstate(all="ignore"))  # overflow shows as `diverged`
             outcome = self._settle(controller)
         details = {} if self._runtime is None else self._runtime.details()
-        self.result = controller.result(outcome, {"method": self._method.name} | details)
+        result = controller.result(outcome, {"method": self._method.name} | details)
+        self.result = self._restated.result(result)
         if interrupt.is_set():
             raise KeyboardInterrupt
         return self.result
 
     def _settle(self, controller: Controller) -> Outcome:
-        check = self._check = self._check or check_for(self.problem)
+        problem = self._restated.problem
+        check = self._check = self._check or check_for(problem)
         if (proof := check.contradiction()) is not None:
-            rows, columns = self.problem.shape
+            rows, columns = problem.shape
             origin = check.assess(np.zeros(columns), np.zeros(rows))
             return Outcome(Status.INFEASIBLE, origin, proof)
         if self._runtime is None:
-            self._runtime = self._method.build(self.problem, self._resources)
+            self._runtime = self._method.build(problem, self._resources)
             if self._start is not None:
                 self._runtime.operator.start_from(*self._start)
         outcome = controller.run(self._runtime, check)
@@ -131,10 +139,10 @@ class Solver:
         self, controller: Controller, check: OptimalityCheck, found: Outcome
     ) -> Outcome:
         """A ray shows unboundedness only together with a feasible point, so look for one."""
-        search = self.problem.without_objective()
+        search = self._restated.problem.without_objective()
         outcome = controller.run(self._method.build(search, self._resources), check_for(search))
         point = check.assess(outcome.point.x, outcome.point.y)
-        if outcome.status is Status.OPTIMAL:
+        if outcome.status in (Status.OPTIMAL, Status.STATIONARY):
             return found._replace(point=point)
         return outcome._replace(point=point)
 
@@ -194,13 +202,12 @@ def _resolve(method: object, problem: Problem, resources: Resources) -> Method:
     return auto.choose(problem, resources) if method == "auto" else named_method(method)
 
 
-def _starting_point(problem: Problem, given: Any) -> tuple[Vector, Vector]:
-    rows, columns = problem.shape
+def _starting_point(restatement: Restatement, given: Any) -> tuple[Vector, Vector]:
     if hasattr(given, "x") and hasattr(given, "y"):
         x, y = given.x, given.y
     elif isinstance(given, tuple) and len(given) == 2 and np.ndim(given[0]) > 0:
         x, y = given
     else:
         x, y = given, None
-    y = as_vector("warm_start's y", 0.0 if y is None else y, rows)
-    return as_vector("warm_start's x", x, columns), problem.sense * y
+    x, y = restatement.start(x, 0.0 if y is None else y)
+    return x, restatement.problem.sense * y

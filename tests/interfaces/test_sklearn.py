@@ -4,7 +4,9 @@ import pytest
 import scipy.sparse
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn import linear_model, svm
+from sklearn.ensemble import BaggingClassifier, VotingClassifier
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.feature_selection import SelectFromModel
 from sklearn.multiclass import OneVsRestClassifier
 from sklearn.utils.estimator_checks import check_estimator
 
@@ -92,3 +94,43 @@ def test_bad_input_is_refused(estimator, samples, cause):
 def test_a_limit_warns():
     with pytest.warns(ConvergenceWarning, match="iteration_limit"):
         LogisticRegression(max_iter=0).fit(X, y > 0)
+
+
+@pytest.mark.parametrize("kind", [np.asarray, scipy.sparse.csr_array])
+def test_a_timestamp_is_fitted_like_the_centred_feature(kind):
+    far = X + np.array([1.6e9, 0, 0, -2025, 0, 0])
+    near, found = Lasso(0.01).fit(X, y), Lasso(0.01).fit(kind(far), y)
+    assert_allclose(found.coef_, near.coef_, atol=1e-8)
+    assert_allclose(found.predict(kind(far)), near.predict(X), atol=1e-5)
+    for classifier in (LogisticRegression, LinearSVC):
+        near, found = classifier().fit(X, y > 0), classifier().fit(kind(far), y > 0)
+        assert_allclose(found.decision_function(kind(far)), near.decision_function(X), atol=1e-5)
+
+
+@pytest.mark.parametrize("kind", [LogisticRegression, LinearSVC])
+def test_a_class_with_no_weight_is_listed_and_never_predicted(kind):
+    samples, labels = np.arange(6.0)[:, np.newaxis], np.array([0, 0, 1, 1, 2, 2])
+    found = kind().fit(samples, labels, [1, 1, 1, 1, 0, 0])
+    assert_array_equal(found.classes_, [0, 1, 2])
+    assert_array_equal(found.predict(samples), [0, 0, 1, 1, 1, 1])
+    without = kind().fit(samples[:4], labels[:4]).decision_function(samples)
+    assert_allclose(found.decision_function(samples)[:, 1], without, atol=1e-8)
+    assert_array_equal(kind().fit(samples, labels > 0, labels).predict(samples), [True] * 6)
+    assert BaggingClassifier(kind(), 20, random_state=0).fit(samples, labels).predict([[0]]) == 0
+
+
+def test_soft_voting_takes_a_class_with_no_weight():
+    samples, labels = np.arange(6.0)[:, np.newaxis], [0, 0, 1, 1, 2, 2]
+    voters = [("ours", LogisticRegression()), ("theirs", linear_model.LogisticRegression())]
+    voting = VotingClassifier(voters, voting="soft")
+    chances = voting.fit(samples, labels, sample_weight=[1, 1, 1, 1, 0, 0]).predict_proba(samples)
+    assert_allclose(chances.sum(axis=1), 1)
+    assert_allclose(chances[:, 2], 0, atol=1e-3)
+
+
+@pytest.mark.parametrize("kind", [LogisticRegression, LinearSVC])
+def test_selection_keeps_every_feature_that_the_one_norm_leaves(kind):
+    selector = SelectFromModel(kind(C=0.2, l1_ratio=1)).fit(X, y > 0)
+    sizes = np.abs(selector.estimator_.coef_[0])
+    assert_array_equal(selector.get_support(), sizes > 0)
+    assert 0 < sizes[sizes > 0].min() < sizes.mean()

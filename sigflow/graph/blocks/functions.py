@@ -70,6 +70,8 @@ class Memoryless(Block):
         return [AffineMap(matrix, self.prox_gain * shift)]
 
     def bound(self) -> Bound | None:
+        if self.quadratic is None and not self.function.is_convex:
+            return Bound(np.inf)
         return None if self.is_affine and self.dense_entries() <= _MOST_WRITTEN_OUT else PASSIVE
 
     def emit(self, circuit: Circuit, nets: Sequence[Net], sizes: Sequence[int]) -> list[Net]:

@@ -6,14 +6,14 @@ import numpy as np
 
 from sigflow._inputs import InputError
 from sigflow._jit import Vector
-from sigflow.linalg.maps import as_stored
+from sigflow.linalg.maps import as_stored, stack_rows
 from sigflow.nonlinearities.conjugates import ratio
 from sigflow.nonlinearities.differentiable import SumSquares
 from sigflow.nonlinearities.losses import Loss
 from sigflow.operators.base import Estimate, Operator
 from sigflow.operators.working_set.newton import WorkingSetNewton
 from sigflow.problems.base import Assessment
-from sigflow.problems.composite import Composite, stack_rows
+from sigflow.problems.composite import Composite
 
 _FIRST_STIFFNESS = 0.1  # the equations' share of the curvature, beside the samples'
 _MOST_STIFFNESS = 1e6

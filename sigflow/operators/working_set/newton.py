@@ -18,7 +18,7 @@ from sigflow.nonlinearities.piecewise import piecewise
 from sigflow.nonlinearities.smooth import Smooth
 from sigflow.operators.base import Estimate, Operator
 from sigflow.operators.working_set.descent import Descent
-from sigflow.operators.working_set.subproblem import Subproblem, is_free
+from sigflow.operators.working_set.subproblem import Subproblem
 from sigflow.problems.base import Assessment
 
 _FIRST_SET = 100
@@ -123,7 +123,7 @@ class WorkingSetNewton(Operator):
         x, steps, moved = self.x, 1 / self._bounds, np.empty(len(self.x))
         self._penalty.prox(x - steps * gradient, steps, moved)
         violations = self._bounds * (moved - x) ** 2
-        chosen = is_free(self._simple, x)
+        chosen = self._simple.is_free(x)
         violators = np.flatnonzero(~chosen & (violations > 0))
         room = max(_FIRST_SET, int(_FIRST_SHARE * len(x)), _GROWTH * int(chosen.sum()))
         if not (is_complete := len(violators) <= room):

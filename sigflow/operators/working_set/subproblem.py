@@ -6,11 +6,16 @@ and once descent has cost as much as a factorisation would, one solves the face 
 proposal is moved back into the face, and kept only if it lowers the model.
 """
 
+from typing import Any
+
 import numpy as np
 import scipy.linalg
+import scipy.sparse
 
 from sigflow._jit import Flags, Integers, Matrix, Vector
-from sigflow.linalg.maps import StoredMatrix
+from sigflow.linalg.maps import StoredMatrix, stack_rows
+from sigflow.linalg.normal_equations import factored_solve
+from sigflow.linalg.norms import largest
 from sigflow.nonlinearities.conjugates import ratio
 from sigflow.nonlinearities.piecewise import Piecewise
 from sigflow.operators.working_set.descent import Descent
@@ -75,7 +80,7 @@ class Subproblem:
         return False
 
     def _free(self) -> Flags:
-        return is_free(self._penalty, self.x)
+        return self._penalty.is_free(self.x)
 
     def _penalty_slopes(self) -> Vector:
         penalty = self._penalty
@@ -105,8 +110,7 @@ class Subproblem:
             self.credit -= cost
             gradient, direction = np.empty(len(free)), np.zeros(len(self.x))
             self._descent.fill_slopes(self._entries[free], gradient)
-            step = _newton_step(self._face_hessian(free), gradient + self._penalty_slopes()[free])
-            if step is None:
+            if (step := self._face_step(free, gradient + self._penalty_slopes()[free])) is None:
                 break
             direction[free] = step
             # Where kinks are slight, passing through them beats stopping at each in turn.
@@ -117,6 +121,23 @@ class Subproblem:
             if self._free().sum() == len(free):
                 break
         return moved
+
+    def _face_step(self, free: Integers, gradient: Vector) -> Vector | None:
+        hessian = self._face_hessian(free)
+        scales = ratio(1.0, np.sqrt(np.maximum(hessian.diagonal(), 0.0)))
+        step, penalty = _newton_step(hessian, gradient), self._penalty.take(free)
+        if self._descent.is_gram or penalty.l1.any() or penalty.cost.any():
+            return step
+        if (
+            step is not None
+            and _RIDGE * largest(ratio(step, scales)) < largest(scales * gradient) / 2
+        ):
+            return step
+        # The ridge set the step, so columns are nearly dependent: only they tell how, not the Gram.
+        ridge = scipy.sparse.diags_array(np.sqrt(penalty.l2), format="csr")[penalty.l2 > 0]
+        block = stack_rows(self._weighted_columns(free).T, ridge) @ scipy.sparse.diags_array(scales)
+        solved = factored_solve(block, None, -scales * gradient)
+        return step if solved is None else scales * solved[0]
 
     def _face_cost(self, free: Integers) -> float:
         size, entries = len(free), float(self._lengths[free].sum())
@@ -131,19 +152,23 @@ class Subproblem:
         return forming + size**3 / (3 * _BLAS_SPEED) + 10 * size**2 + 4 * _EPOCH_OVERHEAD
 
     def _face_hessian(self, free: Integers) -> Matrix:
-        entries = self._entries[free]
-        block = self._matrix[entries]
         if self._descent.is_gram:
-            hessian = block[:, entries]
-        elif isinstance(block, np.ndarray):
-            block *= np.sqrt(self._descent.weights)
-            hessian = block @ block.T
+            entries = self._entries[free]
+            hessian = self._matrix[entries][:, entries]
         else:
-            block.data *= np.sqrt(self._descent.weights)[block.indices]
+            block = self._weighted_columns(free)
             hessian = block @ block.T
         dense: Matrix = hessian if isinstance(hessian, np.ndarray) else hessian.toarray()
         dense[np.diag_indices(len(free))] += self._penalty.l2[free]
         return dense
+
+    def _weighted_columns(self, free: Integers) -> Any:
+        block, roots = self._matrix[self._entries[free]], np.sqrt(self._descent.weights)
+        if isinstance(block, np.ndarray):
+            block *= roots
+        else:
+            block.data *= roots[block.indices]
+        return block
 
     def _advance(self, direction: Vector, tries: int) -> bool:
         """Move along the direction, bent to stay in the face, if that lowers the model."""
@@ -172,12 +197,6 @@ class Subproblem:
         self.x[:] = point
         descent.slopes[:] += slope_move
         return True
-
-
-def is_free(penalty: Piecewise, x: Vector) -> Flags:
-    """Which entries are at no kink and no bound."""
-    free: Flags = (x > penalty.lower) & (x < penalty.upper) & ((x != 0) | (penalty.l1 == 0))
-    return free
 
 
 def _newton_step(hessian: Matrix, gradient: Vector) -> Vector | None:

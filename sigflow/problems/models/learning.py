@@ -13,7 +13,7 @@ import scipy.sparse
 
 from sigflow._inputs import as_matrix, as_vector
 from sigflow._jit import Vector
-from sigflow.linalg.maps import StoredMatrix, as_stored
+from sigflow.linalg.maps import StoredMatrix, as_stored, stack_rows
 from sigflow.nonlinearities.base import Nonlinearity
 from sigflow.nonlinearities.differentiable import Huber, Logistic, SquaredHinge, SumSquares
 from sigflow.nonlinearities.linear import Abs, Box
@@ -21,7 +21,7 @@ from sigflow.nonlinearities.losses import Loss, SquareLoss, as_columns
 from sigflow.nonlinearities.parameters import as_signs, as_weights
 from sigflow.nonlinearities.penalties import ElasticNet
 from sigflow.nonlinearities.sets import L2Ball
-from sigflow.problems.composite import Composite, stack_rows
+from sigflow.problems.composite import Composite
 from sigflow.problems.models.adjustable import Model
 
 __all__ = [

@@ -82,8 +82,8 @@ class CompositePrimalDual(PrimalDual, ForwardBackward):
             self._curvatures = 1 / gradient_steps(
                 problem.smooth, None, diagonal=self.penalty.separable
             )
-            if A.nnz:
-                self._balance = float(np.median(self._curvatures / self._column_sizes))
+            ratios = self._curvatures / self._column_sizes
+            self._balance = float(np.median(ratios) if A.nnz else 1e-12 * ratios.min())
         self._first_balance, self._in_step = self._balance, plan.in_step
         self._set_steps()
 

@@ -1,0 +1,10 @@
+"""Which problems are solved in other variables than the user's."""
+
+from sigflow.problems.base import Problem
+from sigflow.problems.centring import centred
+from sigflow.problems.composite import Composite
+from sigflow.problems.restatement import Restatement
+
+
+def restated(problem: Problem) -> Restatement:
+    return centred(problem) if isinstance(problem, Composite) else Restatement(problem)
