@@ -65,6 +65,18 @@ def _installed_python() -> Iterator[Callable[..., str]]:
 
 def reading(setup: Setup) -> list[Target]:
     files = sorted(setup.folder.glob("netlib/*.mps*"))
+    nonzeros = 10**5 if setup.small else 10**6
+    with tempfile.TemporaryDirectory() as folder:
+        rewritten = [_written(sf.read(path), Path(folder, f"{path.name}.lp")) for path in files]
+        return [
+            _reading_netlib("MPS", files),
+            *_reading_large("MPS", nonzeros, folder),
+            _reading_netlib("LP", rewritten),
+            *_reading_large("LP", nonzeros, folder),
+        ]
+
+
+def _reading_netlib(kind: str, files: list[Path]) -> Target:
     times = {path.name.partition(".")[0]: _reading_times(path) for path in files}
     ratios = {name: ours / theirs for name, (ours, theirs) in times.items()}
     ours, theirs = map(sum, zip(*times.values(), strict=True))
@@ -73,14 +85,17 @@ def reading(setup: Setup) -> list[Target]:
         f"{ours:.3g} s against {theirs:.3g} s; by file, median "
         f"{statistics.median(ratios.values()):.2g} and worst {ratios[worst]:.2g} ({worst})"
     )
-    nonzeros = 10**5 if setup.small else 10**6
-    with tempfile.TemporaryDirectory() as folder:
-        tenth, whole = (
-            _reading_times(_written(size, folder)) for size in (nonzeros // 10, nonzeros)
-        )
-    work = f"Reading {nonzeros:,} nonzeros: time over"
+    return Target(f"Reading Netlib as {kind}: time over highspy's", ours / theirs, 3, note=note)
+
+
+def _reading_large(kind: str, nonzeros: int, folder: str) -> list[Target]:
+    path = Path(folder, f"large.{kind.lower()}")
+    tenth, whole = (
+        _reading_times(_written(generators.sparse_lp(size)[0], path))
+        for size in (nonzeros // 10, nonzeros)
+    )
+    work = f"Reading {nonzeros:,} nonzeros as {kind}: time over"
     return [
-        Target("Reading Netlib: time over highspy's", ours / theirs, 3, note=note),
         Target(f"{work} highspy's", whole[0] / whole[1], 3, note=f"{whole[0]:.3g} s"),
         Target(
             f"{work} a tenth's", whole[0] / tenth[0], 15, note=f"highspy: {whole[1] / tenth[1]:.3g}"
@@ -100,12 +115,11 @@ def _reading_times(path: Path) -> tuple[float, float]:
     return best_time(lambda: sf.read(path)), best_time(lambda: _highs().readModel(str(path)))
 
 
-def _written(nonzeros: int, folder: str) -> Path:
-    (lp, _), highs = generators.sparse_lp(nonzeros), _highs()
-    A: Any = lp.A
+def _written(lp: Any, path: Path) -> Path:
+    """As HiGHS writes it, with names of its own."""
+    highs, A = _highs(), lp.A
     highs.addVars(len(lp.c), lp.lower, lp.upper)
     highs.changeColsCost(len(lp.c), range(len(lp.c)), lp.c)
     highs.addRows(lp.shape[0], lp.row_lower, lp.row_upper, A.nnz, A.indptr, A.indices, A.data)
-    path = Path(folder, f"{nonzeros}.mps")
     highs.writeModel(str(path))
     return path

@@ -139,6 +139,17 @@ def test_quadratic_objectives(write, terms):
     assert (qp.c.tolist(), qp.offset) == ([3, 0, 0], 7)
 
 
+def test_numbers_are_rounded_as_python_rounds_them(write):
+    random = np.random.default_rng(0)
+    numbers = random.random(20_000) * 10.0 ** random.integers(-30, 30, 20_000)
+    words = [
+        f"{number:.{place % 20}{'ef'[place % 7 == 0]}}" for place, number in enumerate(numbers)
+    ]
+    words += ["9007199254740993", "9007199254740991", "1e23", "1e22", "1.", "0" * 400 + "1e-0022"]
+    terms = "".join(f"+{word} x{place}\n" for place, word in enumerate(words))
+    assert sf.read(write(f"min {terms}end", "model.lp")).c.tolist() == list(map(float, words))
+
+
 def test_relaxed_integers(write):
     lp = sf.read(write(with_section("Generals\n x n\nBinaries\n y\n b"), "model.lp"), relax=True)
     assert lp.column_names == ("x", "y", "café", "n", "b")
@@ -186,7 +197,7 @@ REFUSALS = [
     (with_row("1 <= x >= 0"), "line 7: a range needs"),
     (with_row("2 (x + y) <= 1"), r"line 7: '\(x' is neither a number nor a name"),
     (with_row("1,5x <= 1"), "line 7: ',5x' is neither"),
-    (with_row("1.2.3 x <= 1"), "line 7: '1.2.3' is not a number"),
+    (with_row("1.2.3 x <= 1"), "line 7: '1.2.3' is neither a number"),
     (with_row("1e999 x <= 1"), "line 7: the coefficient of 'x' is too large"),
     (with_row("x <= nan"), "line 7: .* must be a number, not 'nan'"),
     (with_row(": x <= 1"), "line 7: a colon must follow the name of a row"),

@@ -9,9 +9,10 @@ import scipy.sparse
 
 from sigflow.io.lines import Places, as_numbers
 from sigflow.io.lp import statements
+from sigflow.io.lp.scanning import NAME
 from sigflow.io.lp.sections import Section, sections
 from sigflow.io.lp.statements import Objective, Sides, Terms
-from sigflow.io.lp.tokens import NAME, Lexer, Tokens
+from sigflow.io.lp.tokens import Lexer, Tokens
 from sigflow.io.polyhedral.model import Bound, Entries, Model, Row
 from sigflow.io.polyhedral.names import unused
 from sigflow.io.source import INTEGERS, Source, quoted
@@ -52,9 +53,6 @@ class _Parser:
         if section.kind == "unsupported" and section.text.strip():
             what = f"{_UNSUPPORTED[section.keyword[:2].lower()]} ({section.keyword.decode()})"
             raise self._source.error(f"{what} are not supported", section.line)
-        if section.kind == "rows" and (arrow := section.text.find(b"->")) >= 0:
-            line = section.line + section.text.count(b"\n", 0, arrow)
-            raise self._source.error("indicator constraints are not supported", line)
         tokens = self._lexer.tokens(section.text, section.line)
         match section.kind:
             case "minimize" | "maximize" if self._model.maximize is None:
@@ -109,7 +107,8 @@ class _Parser:
         return model
 
     def _constant_in_comment(self) -> float:
-        found = _GLPK_CONSTANT.search(self._source.utf8())
+        text = self._source.utf8()
+        found = _GLPK_CONSTANT.search(text, 0, text.rfind(b"\\") + 1)
         if not found or not np.isfinite(constant := float(as_numbers([found[1]])[0])):
             return 0.0
         self._warn(f"the objective's constant, {constant:g}, is taken from GLPK's comment")
@@ -154,6 +153,9 @@ class _Parser:
 
 def _summed(rows: Places, columns: Places, values: Any, shape: tuple[int, int]) -> Entries:
     """A term that comes twice in a sum gets the sum of its coefficients."""
+    keys = np.sort(rows * shape[1] + columns)
+    if (keys[1:] != keys[:-1]).all():
+        return Entries(rows, columns, values, 0 * rows)
     matrix = scipy.sparse.csr_array((values, (rows, columns)), shape)
     rows = np.arange(shape[0]).repeat(np.diff(matrix.indptr))
     return Entries(rows, matrix.indices.astype(np.intp), matrix.data, 0 * rows)

@@ -1,6 +1,5 @@
 """The grammar of objectives, rows and bounds, and the numbers that each of them states."""
 
-import itertools
 import re
 from typing import NamedTuple
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from sigflow._inputs import Array
 from sigflow.io.lines import Mask, Places
-from sigflow.io.lp.tokens import (
+from sigflow.io.lp.scanning import (
     CLOSE,
     LABEL,
     LESS,
@@ -16,13 +15,15 @@ from sigflow.io.lp.tokens import (
     NAME,
     NUMBER,
     OPEN,
+    POWER,
     SIGN,
+    SLASH,
     TIMES,
-    Kinds,
-    Tokens,
+    Bytes,
 )
+from sigflow.io.lp.tokens import Tokens
 
-_SUM = rb"(?:\+?(?:nv?+|v)(?:\+(?:nv?+|v))*+)?+"
+_SUM = rb"(?:\+?(?:nv?+|v)(?:\+nv|\+[nv])*+)?+"
 _BEFORE, _AFTER = rb"\+?[ni][<>=]", rb"[<>=]\+?[ni]"
 _PRODUCT = rb"n?v(?:\^n|\*v)"
 _BRACKET = rb"\[(?:\+?%b(?:\+%b)*+)?+" % (_PRODUCT, _PRODUCT)
@@ -67,10 +68,10 @@ def objective(tokens: Tokens) -> Objective:
         raise tokens.error(stop, cause)
     kinds, values = tokens.kinds, tokens.values
     (opens,), (closes,) = (kinds == OPEN).nonzero(), (kinds == CLOSE).nonzero()
-    (joints,) = ((kinds == TIMES) | (kinds == ord("^"))).nonzero()
+    (joints,) = ((kinds == TIMES) | (kinds == POWER)).nonzero()
     is_square = kinds[joints] != TIMES
     tokens.require(joints + 1, ~is_square | (values[joints + 1] == 2), "a power must be 2, not {}")
-    is_divided = kinds[closes + 1] == ord("/")
+    is_divided = kinds[closes + 1] == SLASH
     divisors = np.where(is_divided, values[closes + 2 * is_divided], 1.0)
     tokens.require(closes + 2, (divisors > 0) & (divisors < np.inf), "cannot divide by {}")
     factors = 2 * _signs(kinds, values, opens) / divisors
@@ -93,6 +94,8 @@ def rows(tokens: Tokens) -> tuple[Terms, Sides]:
     ends_line = (tokens.lines[end] > tokens.lines[end - 1]) | (tokens.kinds[end] == LABEL)
     if len(faults := np.flatnonzero(~has_side | ~(ends_line | (end > len(tokens))))):
         place = end[faults[0]]
+        if tokens.kinds[place : place + 2].tobytes() == b"+>":
+            raise tokens.error(place, "indicator constraints are not supported")
         if not has_side[faults[0]]:
             raise tokens.error(place - 1, "a row needs <=, >= or = and a number after {}")
         raise tokens.error(place, "a row's right side is one number, but {} follows it")
@@ -130,8 +133,9 @@ def _stop(pattern: re.Pattern[bytes], text: bytes, start: int) -> int:
 
 def _statements(tokens: Tokens, grammar: re.Pattern[bytes]) -> tuple[Places, int]:
     """For each part, where it starts in each statement; then the ends. And where they all stop."""
-    found = grammar.findall(tokens.kinds.tobytes(), 1)[:-1]  # the last is whatever did not fit
-    lengths = np.fromiter(map(len, itertools.chain(*found)), np.intp, 5 * len(found))
+    parts = grammar.split(tokens.kinds[1:].tobytes())[:-7]  # the last match is what did not fit
+    del parts[::6]  # the nothing between statements
+    lengths = np.fromiter(map(len, parts), np.intp, len(parts))
     starts = np.append(1, 1 + lengths.cumsum())
     return np.vstack([starts[:-1].reshape(-1, 5).T, starts[5::5]]), int(starts[-1])
 
@@ -161,14 +165,14 @@ def _sums(tokens: Tokens, in_sum: Mask, starts: Places) -> tuple[Terms, Array]:
     )
 
 
-def _coefficients(tokens: Tokens, kinds: Kinds, names: Places) -> Array:
+def _coefficients(tokens: Tokens, kinds: Bytes, names: Places) -> Array:
     has_number = kinds[names - 1] == NUMBER
     sizes = np.where(has_number, tokens.values[names - 1], 1.0)
     tokens.require(names, np.isfinite(sizes), "the coefficient of {} is too large")
     return sizes * _signs(kinds, tokens.values, names - has_number)
 
 
-def _signs(kinds: Kinds, values: Array, places: Places) -> Array:
+def _signs(kinds: Bytes, values: Array, places: Places) -> Array:
     """−1 for each token that has a minus before it, and otherwise 1."""
     return np.where(kinds[places - 1] == SIGN, values[places - 1], 1.0)
 
