@@ -98,6 +98,11 @@ class ProgramCheck(Record, OptimalityCheck):
             self._judge()
         return self.assessment()
 
+    @kernel
+    def summarize(self, out: Vector) -> None:
+        """Write the objective and the residuals that the last `measure` found."""
+        out[0], out[1], out[2], out[3] = self.objective, self.primal, self.dual, self.gap
+
     def assessment(self) -> Assessment:
         """A copy of what the last `measure` found."""
         residuals = Residuals(self.primal, self.dual, self.gap)

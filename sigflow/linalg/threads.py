@@ -1,10 +1,8 @@
 """How many threads there are, and how many BLAS may use."""
 
-import contextlib
 import functools
 import os
 import threading
-from collections.abc import Iterator
 from typing import Any
 
 import threadpoolctl
@@ -35,7 +33,8 @@ class _BlasLimits:
     def add(self, cap: int) -> None:
         with self._lock:
             if not self._caps:
-                self._original = [library.num_threads for library in _libraries()]
+                self._original = [library.get_num_threads() for library in _libraries()]
+                self._applied = max(self._original, default=1)
             self._caps.append(cap)
             self._apply()
 
@@ -52,8 +51,10 @@ class _BlasLimits:
         self._lock = threading.Lock()
 
     def _apply(self) -> None:
-        for library, original in zip(_libraries(), self._original, strict=True):
-            library.set_num_threads(min([original, *self._caps]))
+        if (cap := min([max(self._original, default=1), *self._caps])) != self._applied:
+            self._applied = cap
+            for library, original in zip(_libraries(), self._original, strict=True):
+                library.set_num_threads(min(original, cap))
 
 
 _limits = _BlasLimits()
@@ -66,11 +67,14 @@ def thread_cap() -> int:
     return _limits.lowest()
 
 
-@contextlib.contextmanager
-def blas_threads(cap: int) -> Iterator[None]:
-    """Hold BLAS to at most `cap` threads."""
-    _limits.add(cap)
-    try:
-        yield
-    finally:
-        _limits.remove(cap)
+class blas_threads:
+    """Within a `with` block, hold BLAS to at most `cap` threads."""
+
+    def __init__(self, cap: int) -> None:
+        self._cap = cap
+
+    def __enter__(self) -> None:
+        _limits.add(self._cap)
+
+    def __exit__(self, *_: object) -> None:
+        _limits.remove(self._cap)

@@ -1,11 +1,17 @@
 """The operator protocol: a fixed-point iteration, and how to read an answer off its state."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 from sigflow._jit import Vector
 from sigflow.problems.base import Assessment, Problem
+
+EXACT = 1e-10  # a worst residual that no polishing need improve on
+
+# A kernel, given x, y, the most iterations that it may run, and the last check's worst residual.
+# It runs to its next check, writes its point, and returns the iterations; 0 if it needs Python.
+Proposer: TypeAlias = Callable[[Vector, Vector, int, float], int]
 
 
 class Estimate(NamedTuple):
@@ -25,7 +31,12 @@ class Operator(ABC):
     """A state and a map T whose fixed points solve a problem.
 
     A runtime applies T. At each check the controller calls `estimate`, and then `adapt`.
+
+    Attributes:
+        takes_new_matrices: Whether `update` copes with a problem that has other matrices.
     """
+
+    takes_new_matrices: ClassVar[bool] = False
 
     @abstractmethod
     def sweep(self, count: int) -> None:
@@ -45,6 +56,24 @@ class Operator(ABC):
 
     def adapt(self, assessment: Assessment) -> None:  # noqa: B027
         """Restart or retune, given how the last estimate was judged. Never look at the clock."""
+
+    def proposer(self) -> Proposer | None:
+        """Compiled code that takes the place of `sweep`, `estimate` and `adapt` while it can."""
+        return None
+
+    def skips_first_check(self) -> bool:
+        """Whether `proposer` should run at once, since it costs little more than a check."""
+        return False
+
+    def note_best(self, assessment: Assessment) -> None:  # noqa: B027
+        """The best of the points that `proposer` gave, none of which `adapt` has seen."""
+
+    def polish(self, assessment: Assessment) -> Iterable[Estimate]:
+        """Tries at a more exact point than this one, which has passed, until one is `EXACT`."""
+        return ()
+
+    def note_answer(self, assessment: Assessment) -> None:  # noqa: B027
+        """The point that was accepted as optimal."""
 
     def update(self, problem: Problem) -> bool:
         """Take on new costs or bounds, or return False to be rebuilt and started where it stood."""

@@ -1,10 +1,9 @@
 """The one controller: it runs slices, has each estimate checked, and decides when to stop."""
 
-import contextlib
-import threading
-import time
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +11,15 @@ import numpy as np
 from sigflow._jit import Vector
 from sigflow._jit.stopwatch import compile_seconds
 from sigflow.checks.base import OptimalityCheck
-from sigflow.operators.base import Estimate
-from sigflow.problems.base import Assessment, Problem
+from sigflow.checks.program import ProgramCheck
+from sigflow.operators.base import EXACT, Estimate, Operator
+from sigflow.problems.base import Assessment
 from sigflow.problems.result import Check, Progress, Result, Status
 from sigflow.runtime.base import Runtime
+from sigflow.runtime.checked_steps import MOST_CHECKS, CheckedSteps
+from sigflow.runtime.interrupts import DeferredInterrupt
+
+_INFINITE = {Status.INFEASIBLE: math.inf, Status.UNBOUNDED: -math.inf}
 
 
 @dataclass(frozen=True)
@@ -34,72 +38,94 @@ class Outcome(NamedTuple):
 
 
 class Controller:
-    """Holds one solve's clock, counts and history, across all the runs that it takes."""
+    """Holds a solve's clock, counts and history, across all the runs that it takes."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        limits: Limits,
-        observers: Sequence[Callable[[Progress], object]],
-        interrupt: threading.Event,
-    ) -> None:
-        self._problem, self._limits = problem, limits
-        self._observers, self._interrupt = observers, interrupt
-        self._started = time.perf_counter()
-        self._compiled_before = compile_seconds()
+    def __init__(self, limits: Limits) -> None:
+        self._limits, self.interrupt = limits, DeferredInterrupt()
+        self._steps: CheckedSteps | None = None
+
+    def begin(self, sense: float, observers: Sequence[Callable[[Progress], object]]) -> None:
+        """Start a solve. `sense` is the problem's."""
+        self._sense, self._observers = sense, observers
+        self._started, self._compiled_before = perf_counter(), compile_seconds()
         self._history: list[Check] = []
-        self._iterations = 0
-        self._slice = 1
-
-    @property
-    def seconds(self) -> float:
-        return time.perf_counter() - self._started
+        self._iterations, self._slice = 0, 1
 
     def run(self, runtime: Runtime, check: OptimalityCheck) -> Outcome:
         """Iterate until the check accepts an answer, or a limit is met."""
-        best, least, tol = None, np.inf, self._limits.tol
-        with contextlib.closing(runtime), np.errstate(all="ignore"):
+        operator, tol, point = runtime.operator, self._limits.tol, None
+        self._best: Assessment | None = None
+        self._least_error = self._last_error = math.inf
+        self._is_asked_to_stop = False
+        try:
+            if operator.skips_first_check() and not self._limit_reached():
+                point = self._run_compiled(runtime, check)
             while True:
-                estimate = runtime.operator.estimate()
-                point = check.assess(estimate.x, estimate.y)
-                judged = check.confirm(point, tol) if point.residuals.worst <= tol else point
-                if best is None or point.residuals.worst <= least:
-                    best, least = judged, point.residuals.worst
-                asked_to_stop = self._report(judged)
-                if outcome := self._conclusion(check, estimate, judged):
+                estimate = None
+                if point is None:
+                    point = self._assess(check, estimate := operator.estimate())
+                judged = self._confirm(check, point)
+                if judged.residuals.worst <= tol:
+                    return self._accept(operator, check, judged)
+                if outcome := self._refutation(check, estimate or operator.estimate(), judged):
                     return outcome
-                if point.residuals.worst == np.inf:
-                    return Outcome(Status.DIVERGED, best)
-                if status := Status.INTERRUPTED if asked_to_stop else self._limit_reached():
-                    return Outcome(status, best)
+                status = Status.DIVERGED if self._last_error == math.inf else self._limit_reached()
+                if status:
+                    return Outcome(status, self._best or judged)
                 runtime.adapt(point)
-                self._advance(runtime, runtime.operator.iterations_to_check())
-                while self._may_defer() and runtime.defers_check(self._limits.tol):
-                    self._advance(runtime, runtime.operator.iterations_to_check())
+                if (point := self._run_compiled(runtime, check)) is None:
+                    self._advance(runtime)
+                    while self._may_defer() and runtime.defers_check(tol):
+                        self._advance(runtime)
+        finally:
+            runtime.close()
 
     def result(self, outcome: Outcome, details: dict[str, object]) -> Result:
         """The outcome in the user's own sense of the objective."""
-        point, sense = outcome.point, self._problem.sense
-        infinite = {Status.INFEASIBLE: np.inf, Status.UNBOUNDED: -np.inf}
+        status, (x, y, objective, reduced_costs, residuals), certificate = outcome
+        if self._sense < 0:
+            y, reduced_costs = -y, -reduced_costs
+        objective = self._sense * _INFINITE.get(status, objective)
         return Result(
-            status=outcome.status,
-            x=point.x,
-            objective=sense * infinite.get(outcome.status, point.objective) + 0.0,
-            y=sense * point.y + 0.0,
-            reduced_costs=sense * point.reduced_costs + 0.0,
-            residuals=point.residuals,
-            certificate=outcome.certificate,
-            iterations=self._iterations,
-            seconds=self.seconds,
-            history=tuple(self._history),
-            details=details,
+            *(status, x, objective + 0.0, y + 0.0, reduced_costs + 0.0, residuals, certificate),
+            *(self._iterations, perf_counter() - self._started, tuple(self._history), details),
         )
 
-    def _conclusion(
+    def _assess(self, check: OptimalityCheck, estimate: Estimate) -> Assessment:
+        point = check.assess(estimate.x, estimate.y)
+        self._history.append(self._entry(point))
+        return point
+
+    def _entry(self, point: Assessment) -> Check:
+        seconds = perf_counter() - self._started
+        return Check(self._iterations, seconds, self._sense * point.objective, *point.residuals)
+
+    def _confirm(self, check: OptimalityCheck, point: Assessment) -> Assessment:
+        """The last point of the history, as finally judged. It is shown to the observers."""
+        judged, tol = point, self._limits.tol
+        error = self._last_error = point.residuals.worst
+        if error <= tol and (judged := check.confirm(point, tol)) is not point:
+            self._history[-1] = self._entry(judged)
+        if error <= self._least_error:
+            self._best, self._least_error = judged, error
+        if self._observers:
+            self._show(judged)
+        return judged
+
+    def _accept(self, operator: Operator, check: OptimalityCheck, point: Assessment) -> Outcome:
+        for estimate in operator.polish(point):
+            polished = check.assess(estimate.x, estimate.y)
+            error = polished.residuals.worst
+            if error <= max(point.residuals.worst, min(EXACT, self._limits.tol)):
+                point, self._history[-1] = polished, self._entry(polished)
+            if error <= EXACT or self._limit_reached():
+                break
+        operator.note_answer(point)
+        return Outcome(Status.OPTIMAL if check.is_convex else Status.STATIONARY, point)
+
+    def _refutation(
         self, check: OptimalityCheck, estimate: Estimate, point: Assessment
     ) -> Outcome | None:
-        if point.residuals.worst <= self._limits.tol:
-            return Outcome(Status.OPTIMAL if check.is_convex else Status.STATIONARY, point)
         for direction in estimate.y_directions:
             if (proof := check.infeasibility_certificate(direction)) is not None:
                 return Outcome(Status.INFEASIBLE, point, proof)
@@ -109,39 +135,69 @@ class Controller:
         return None
 
     def _limit_reached(self) -> Status | None:
-        if self._interrupt.is_set():
+        if self._is_asked_to_stop or self.interrupt.is_pressed:
             return Status.INTERRUPTED
         if self._iterations >= self._limits.iterations:
             return Status.ITERATION_LIMIT
         return Status.TIME_LIMIT if self._seconds_left() <= 0 else None
 
     def _seconds_left(self) -> float:
-        return self._limits.seconds - self.seconds + compile_seconds() - self._compiled_before
+        compiling = compile_seconds() - self._compiled_before
+        return self._limits.seconds - (perf_counter() - self._started) + compiling
 
     def _may_defer(self) -> bool:
         return not self._observers and not self._limit_reached()
 
-    def _advance(self, runtime: Runtime, iterations: int) -> None:
+    def _run_compiled(self, runtime: Runtime, check: OptimalityCheck) -> Assessment | None:
+        """A slice of steps and checks with no return to Python. None if there could be none."""
+        if not (isinstance(check, ProgramCheck) and check.is_compiled):
+            return None
+        if (propose := runtime.operator.proposer()) is None:
+            return None
+        steps = self._steps
+        if steps is None or steps.check is not check:
+            steps = self._steps = CheckedSteps(check, propose)
+        elif steps.propose != propose:
+            steps.propose = propose
+        before, started = self._iterations, perf_counter() - self._started
+        count = steps.run(
+            self._limits.tol,
+            self._last_error,
+            1 if self._observers else MOST_CHECKS,
+            min(self._limits.iterations - before, 2**62),
+            min(runtime.slice_seconds, self._seconds_left()),
+        )
+        for done, seconds, objective, primal, dual, gap in steps.log[:count].tolist():
+            self._iterations, objective = before + int(done), self._sense * objective
+            self._history.append(
+                Check(self._iterations, started + seconds, objective, primal, dual, gap)
+            )
+        if count == 0:
+            return None
+        last = check.assessment()
+        if steps.best != count - 1:
+            runtime.operator.note_best(best := check.assess(steps.best_x, steps.best_y))
+            if best.residuals.worst <= self._least_error:
+                self._best, self._least_error = best, best.residuals.worst
+        return last
+
+    def _advance(self, runtime: Runtime) -> None:
         """Run to the next check. The clock sets only the slices, which change no result."""
-        goal = min(self._iterations + iterations, self._limits.iterations)
+        goal = self._iterations + runtime.operator.iterations_to_check()
+        goal = min(goal, self._limits.iterations)
         while self._iterations < goal and not self._limit_reached():
-            count, before = min(self._slice, goal - self._iterations), self.seconds
+            count, before = min(self._slice, goal - self._iterations), perf_counter()
             runtime.advance(count)
             self._iterations += count
             seconds = min(runtime.slice_seconds, self._seconds_left())
-            self._slice = max(1, int(count * seconds / max(self.seconds - before, 1e-6)))
+            self._slice = max(1, int(count * seconds / max(perf_counter() - before, 1e-6)))
 
-    def _report(self, point: Assessment) -> bool:
-        """Record a check and show it to the observers. True if one of them asks to stop."""
-        sense = self._problem.sense
-        stamp = self._iterations, self.seconds, sense * point.objective
-        self._history.append(Check(*stamp, *point.residuals))
-        if not self._observers:
-            return False
-        progress = Progress(*stamp, point.residuals, point.x.copy(), sense * point.y)
+    def _show(self, point: Assessment) -> None:
+        stamp = self._history[-1][:3]
+        progress = Progress(*stamp, point.residuals, point.x.copy(), self._sense * point.y)
         try:
             answers = [observer(progress) for observer in self._observers]
         except KeyboardInterrupt:
-            self._interrupt.set()
-            return True
-        return any(answer is True or answer is np.True_ for answer in answers)
+            self.interrupt.is_pressed = True
+        else:
+            self._is_asked_to_stop = any(each is True or each is np.True_ for each in answers)

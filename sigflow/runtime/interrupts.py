@@ -1,31 +1,30 @@
 """Ctrl-C, put off until the iteration is at rest."""
 
-import contextlib
-import signal
-import threading
-from collections.abc import Iterator
+# The wrappers in `signal` take longer than a whole step of a small controller.
+import _signal  # type: ignore[import-not-found]
 from types import FrameType
 
 
-@contextlib.contextmanager
-def deferred_interrupt() -> Iterator[threading.Event]:
-    """Within this, a first Ctrl-C sets the event, and only a second raises at once."""
-    pressed = threading.Event()
+class DeferredInterrupt:
+    """Within a `with` block, a first Ctrl-C sets `is_pressed`, and only a second raises at once."""
 
-    def note(number: int, frame: FrameType | None) -> None:
-        if pressed.is_set():
+    is_pressed = _is_ours = False
+
+    def __enter__(self) -> None:
+        self.is_pressed = False
+        # A handler of the program's own is not ours to replace.
+        self._is_ours = _signal.getsignal(_signal.SIGINT) is _signal.default_int_handler
+        if self._is_ours:
+            try:
+                _signal.signal(_signal.SIGINT, self._note)
+            except ValueError:  # only the main thread hears signals
+                self._is_ours = False
+
+    def __exit__(self, *_: object) -> None:
+        if self._is_ours:
+            _signal.signal(_signal.SIGINT, _signal.default_int_handler)
+
+    def _note(self, number: int, frame: FrameType | None) -> None:
+        if self.is_pressed:
             raise KeyboardInterrupt
-        pressed.set()
-
-    # Another thread hears no signal, and a handler of the program's own is not ours to replace.
-    ours = (
-        threading.current_thread() is threading.main_thread()
-        and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    )
-    if ours:
-        signal.signal(signal.SIGINT, note)
-    try:
-        yield pressed
-    finally:
-        if ours:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
+        self.is_pressed = True

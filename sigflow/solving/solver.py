@@ -1,6 +1,5 @@
 """`solve` and `Solver`: from a problem to a checked Result."""
 
-import contextlib
 from collections.abc import Callable
 from dataclasses import asdict
 from typing import Any
@@ -18,7 +17,6 @@ from sigflow.problems.restatement import Restatement
 from sigflow.problems.result import Progress, Result, Status
 from sigflow.runtime.base import Runtime
 from sigflow.runtime.controller import Controller, Limits, Outcome
-from sigflow.runtime.interrupts import deferred_interrupt
 from sigflow.runtime.progress_bar import progress_bar
 from sigflow.solving import auto
 from sigflow.solving.methods.base import Method, Resources, named_method
@@ -26,6 +24,10 @@ from sigflow.solving.methods.tuned import TunedGraph
 from sigflow.solving.restating import restated
 
 DEFAULT_ITERATION_LIMIT = 1_000_000
+_PICKLED = (
+    *("problem", "result", "_limits", "_resources", "_method", "_start"),
+    *("_callback", "_shows_progress"),
+)
 
 
 class Solver:
@@ -82,40 +84,57 @@ class Solver:
         self._restated = restated(self.problem)
         self._start = None if warm_start is None else _starting_point(self._restated, warm_start)
         self._callback, self._shows_progress = callback, progress
+        self._forget_set_up()
+
+    def _forget_set_up(self) -> None:
+        self._controller = Controller(self._limits)
         self._runtime: Runtime | None = None
+        self._taken = self._restated.problem  # the problem as the runtime knows it
         self._check: OptimalityCheck | None = None
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: vars(self)[name] for name in _PICKLED}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """The set-up is made again, and the next solve starts from the last Result."""
+        vars(self).update({name: state[name] for name in _PICKLED})
+        self._restated = restated(self.problem)
+        self._forget_set_up()
+        self._start_from_result()
+
     def update(self, **changes: Any) -> None:
-        """Change costs or bounds, by the names of the problem's arguments. Nothing is factored."""
+        """Change the problem, by the names of its arguments, and keep what set-up still holds.
+
+        New costs or bounds keep every factor. New matrices of the same pattern keep the ordering.
+        """
         self.problem = self.problem.replace(**changes)
-        if not (is_kept := self._restated.update(self.problem)):
+        if not self._restated.update(self.problem):
             self._restated, self._start = restated(self.problem), None
-        self._check = check_for(problem := self._restated.problem)
-        if self._runtime is None:
-            return
-        is_kept = is_kept and self._check.contradiction() is None
-        if not (is_kept and self._runtime.operator.update(problem)):
-            self._runtime = None
-            if self.result is not None and self.result.status is Status.OPTIMAL:
-                self._start = _starting_point(self._restated, self.result)
+            self._forget_set_up()
+            self._start_from_result()
+        elif self._check is not None and not self._check.update(self._restated.problem):
+            self._check = None
 
     def solve(self) -> Result:
         """Iterate from where the last call stopped. Ctrl-C is raised again once `result` is set."""
-        with contextlib.ExitStack() as stack:
-            interrupt = stack.enter_context(deferred_interrupt())
-            observers: list[Callable[[Progress], object]] = []
-            if (callback := self._callback) is not None:
-                observers.append(lambda progress: callback(self._restated.progress(progress)))
-            if self._shows_progress:
-                observers.append(stack.enter_context(progress_bar(self._limits.tol)))
-            controller = Controller(self._restated.problem, self._limits, observers, interrupt)
-            stack.enter_context(blas_threads(self._resources.workers))
-            stack.enter_context(np.errstate(all="ignore"))  # overflow shows as `diverged`
+        observers: list[Callable[[Progress], object]] = []
+        if (callback := self._callback) is not None:
+            observers.append(lambda progress: callback(self._restated.progress(progress)))
+        if not self._shows_progress:
+            return self._solve(observers)
+        with progress_bar(self._limits.tol) as bar:
+            return self._solve([*observers, bar])
+
+    def _solve(self, observers: list[Callable[[Progress], object]]) -> Result:
+        controller = self._controller
+        controller.begin(self._restated.problem.sense, observers)
+        # Overflow shows as `diverged`.
+        with controller.interrupt, blas_threads(self._resources.workers), np.errstate(all="ignore"):
             outcome = self._settle(controller)
         details = {} if self._runtime is None else self._runtime.details()
-        result = controller.result(outcome, {"method": self._method.name} | details)
+        result = controller.result(outcome, {"method": self._method.name, **details})
         self.result = self._restated.result(result)
-        if interrupt.is_set():
+        if controller.interrupt.is_pressed:
             raise KeyboardInterrupt
         return self.result
 
@@ -126,14 +145,28 @@ class Solver:
             rows, columns = problem.shape
             origin = check.assess(np.zeros(columns), np.zeros(rows))
             return Outcome(Status.INFEASIBLE, origin, proof)
+        outcome = controller.run(self._runtime_for(problem), check)
+        if outcome.status is Status.UNBOUNDED:
+            return self._complete_unboundedness(controller, check, outcome)
+        return outcome
+
+    def _runtime_for(self, problem: Problem) -> Runtime:
+        if self._runtime is not None and problem is not self._taken:
+            operator = self._runtime.operator
+            may_fit = operator.takes_new_matrices or problem.has_structure_of(self._taken)
+            if not (may_fit and operator.update(problem)):
+                self._runtime = None
+                self._start_from_result()
         if self._runtime is None:
             self._runtime = self._method.build(problem, self._resources)
             if self._start is not None:
                 self._runtime.operator.start_from(*self._start)
-        outcome = controller.run(self._runtime, check)
-        if outcome.status is Status.UNBOUNDED:
-            return self._complete_unboundedness(controller, check, outcome)
-        return outcome
+        self._taken = problem
+        return self._runtime
+
+    def _start_from_result(self) -> None:
+        if self.result is not None and self.result.status is Status.OPTIMAL:
+            self._start = _starting_point(self._restated, self.result)
 
     def _complete_unboundedness(
         self, controller: Controller, check: OptimalityCheck, found: Outcome

@@ -1,109 +1,183 @@
-"""The default solver as an operator: presolve, and then a list of stages that take turns."""
+"""The default solver as an operator: a list of stages that take turns."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
 from sigflow._jit import Vector
-from sigflow.operators.base import Estimate, Operator
+from sigflow.operators.base import EXACT, Estimate, Operator, Proposer
+from sigflow.operators.tuned.finish.quadratic import can_finish, finished
 from sigflow.operators.tuned.interior.stage import InteriorPoint
 from sigflow.operators.tuned.loop.stage import MatrixFreeLoop, TunedLoop
-from sigflow.operators.tuned.presolve.folding import Folding
+from sigflow.operators.tuned.presolve.restoring import Restoring
 from sigflow.operators.tuned.semismooth.stage import SemismoothNewton
 from sigflow.operators.tuned.stage import Handover, Stage, Workspace
+from sigflow.operators.tuned.tracing.stage import Tracing
 from sigflow.operators.tuned.tuning import Tuning
-from sigflow.problems.async_form import AsyncForm
 from sigflow.problems.base import Assessment, Problem
 
 # The last suits every form, and with no rival left it is never spent.
 STAGES: tuple[type[Stage], ...] = (
+    Tracing,
     MatrixFreeLoop,
     TunedLoop,
     SemismoothNewton,
     InteriorPoint,
     TunedLoop,
 )
-_COUNTS = ("factorizations", "restarts", "matching_steps")
+_FINISHES, _STEPS_BETWEEN = 3, 3
+_COUNTS = dict.fromkeys(("factorizations", "restarts", "matching_steps", "tracing_steps"), 0)
 
 
 class ScatteringLoop(Operator):
-    """Solves d = G m(d) for an asynchronous form, by each of `STAGES` that suits it in turn."""
+    """Solves a problem's asynchronous form, by each of `STAGES` that suits it in turn.
 
-    def __init__(self, form: AsyncForm, tuning: Tuning | None = None) -> None:
-        self.form, self.tuning = form, tuning or Tuning()
-        self._presolve = Folding(form)
-        self._workspace = Workspace(self._presolve.reduced, self.tuning)
+    It keeps its points in the user's terms, and presolves only when a stage needs that.
+    """
+
+    takes_new_matrices = True
+
+    def __init__(self, problem: Problem, tuning: Tuning | None = None) -> None:
+        self.tuning = tuning or Tuning()
+        self._workspace = Workspace(problem, self.tuning)
         self._stages: dict[type[Stage], Stage] = {}
+        self._others: dict[str, Any] | None = None  # the counts, but for the author's
+        self._author: Stage | None = None  # the last to have run
         self._rewind(None)
 
-    def _rewind(self, hint: Estimate | None) -> None:
+    def _rewind(self, hint: Estimate | None, *, is_given: bool = False) -> None:
         self._hint = self._best = hint
+        self._is_given, self._has_run = is_given, False
+        self._answer: Estimate | None = None
         self._least_error = math.inf
         self._turn = -1
         self._stage: Stage | None = None  # whose turn it is
-        self._author: Stage | None = None  # the last to have run
 
-    def _suited(self) -> Iterator[tuple[int, Stage]]:
-        """The stages that are still to come."""
-        for turn in range(self._turn + 1, len(STAGES)):
-            kind = STAGES[turn]
-            if kind not in self._stages:
-                self._stages[kind] = kind(self._workspace)
-            if self._stages[kind].suits():
-                yield turn, self._stages[kind]
+    def _made(self, kind: type[Stage]) -> Stage:
+        if kind.is_presolved:
+            self._others = None
+            if not self._workspace.refresh():
+                self._stages = {k: each for k, each in self._stages.items() if not k.is_presolved}
+        if kind not in self._stages:
+            self._stages[kind] = kind(self._workspace)
+        return self._stages[kind]
 
     def _rival_cost(self) -> float:
-        return min((stage.cost() for _, stage in self._suited()), default=math.inf)
+        later = map(self._made, STAGES[self._turn + 1 :])
+        return min((stage.cost() for stage in later if stage.suits()), default=math.inf)
+
+    def _offer_turn(self) -> None:
+        self._turn += 1
+        stage, hint, best = self._made(STAGES[self._turn]), self._hint, self._best
+        if not stage.suits():
+            return
+        if stage.is_presolved:
+            hint, best = self._reduced(hint), self._reduced(best)
+        if stage.begin(Handover(hint, best, self._rival_cost)):
+            self._stage, stage.spent = stage, False
 
     def _current(self) -> Stage:
         while self._stage is None:
-            self._turn, stage = next(self._suited())
-            stage.spent = False
-            if stage.begin(Handover(self._hint, self._best, self._rival_cost)):
-                self._stage = stage
+            self._offer_turn()
         return self._stage
 
+    def _running(self) -> Stage:
+        if (stage := self._current()) is not self._author:
+            self._author, self._others = stage, None
+        self._has_run, self._answer = True, None
+        return stage
+
+    def _reduced(self, point: Estimate | None) -> Estimate | None:
+        return point and Estimate(point.x, self._workspace.presolve.reduce(point.y))
+
     def start_from(self, x: Vector, y: Vector) -> None:
-        self._rewind(Estimate(x, self._presolve.reduce(y)))
+        self._rewind(Estimate(x, y), is_given=True)
+
+    def skips_first_check(self) -> bool:
+        if self._turn >= 0 or self._is_given or STAGES[0].is_presolved:
+            return False
+        self._offer_turn()
+        return self._stage is not None
+
+    def proposer(self) -> Proposer | None:
+        if (propose := self._current().proposer()) is None:
+            return None
+        if not self._running().is_presolved or self._workspace.presolve.is_idle:
+            return propose
+        return Restoring(propose, self._workspace.presolve).propose
 
     def sweep(self, count: int) -> None:
-        self._author = self._current()
-        self._author.sweep(count)
+        self._running().sweep(count)
 
     def iterations_to_check(self) -> int:
         return self._current().iterations_to_check()
 
     def estimate(self) -> Estimate:
-        if self._author is not None:
-            return self._presolve.restored(self._author.estimate())
+        if self._answer is not None:
+            return self._answer
+        if self._author is not None and self._has_run:
+            own = self._author.estimate()
+            return self._workspace.presolve.restored(own) if self._author.is_presolved else own
+        self._made(STAGES[-1])  # presolve may know of a contradiction
         rows, columns = self._workspace.form.shape
-        return self._presolve.restored(self._hint or Estimate(np.zeros(columns), np.zeros(rows)))
+        start = self._reduced(self._hint) or Estimate(np.zeros(columns), np.zeros(rows))
+        return self._workspace.presolve.restored(start)
 
-    def adapt(self, assessment: Assessment) -> None:
-        if self._stage is None or self._stage is not self._author:
-            return
+    def note_best(self, assessment: Assessment) -> None:
         if assessment.residuals.worst < self._least_error:
             self._least_error = assessment.residuals.worst
-            self._best = Estimate(assessment.x, self._presolve.reduce(assessment.y))
+            self._best = Estimate(assessment.x, assessment.y)
+
+    def adapt(self, assessment: Assessment) -> None:
+        if self._stage is None or self._stage is not self._author or not self._has_run:
+            return
+        self.note_best(assessment)
         self._stage.adapt(assessment)
         if self._stage.spent:
             self._stage = None
 
+    def polish(self, assessment: Assessment) -> Iterable[Estimate]:
+        is_exact = self._has_run and self._author is not None and self._author.is_exact
+        is_exact = is_exact and assessment.residuals.worst < 10 * EXACT
+        if is_exact or self._answer is not None or not self.tuning.finishing:
+            return ()
+        self._made(STAGES[-1])
+        return self._finishes(assessment) if can_finish(self._workspace) else ()
+
+    def _finishes(self, assessment: Assessment) -> Iterator[Estimate]:
+        """Where the active set is still unclear, a few more steps make it clearer."""
+        yield finished(self._workspace, Estimate(assessment.x, assessment.y))
+        stage = self._stage
+        if stage is not None and stage.is_presolved and self._has_run:
+            for _ in range(_FINISHES):
+                stage.sweep(_STEPS_BETWEEN * stage.iterations_to_check())
+                yield finished(self._workspace, self.estimate())
+            yield self.estimate()
+
+    def note_answer(self, assessment: Assessment) -> None:
+        self._answer = Estimate(assessment.x, assessment.y)
+
     def update(self, problem: Problem) -> bool:
-        last, form = self.estimate(), problem.async_form()
-        if not self._presolve.take(form):
-            return False
-        self.form, self._workspace.form = form, self._presolve.reduced
-        if np.isfinite(last.x.sum() + last.y.sum()) and not (self._author and self._author.is_lost):
-            self.start_from(last.x, last.y)
-        else:
-            self._rewind(None)
+        last = self._answer
+        if last is None:
+            last = self.estimate()
+            is_lost = self._has_run and self._author is not None and self._author.is_lost
+            last = None if is_lost or not np.isfinite(last.x.sum() + last.y.sum()) else last
+        if not problem.has_structure_of(self._workspace.problem):
+            self._stages = {k: each for k, each in self._stages.items() if k.is_presolved}
+        self._workspace.problem = problem
+        self._rewind(last)
         return True
 
     def details(self) -> dict[str, Any]:
         """Each count is summed over the stages. The rest is as the last one to run has it."""
-        told = [self._workspace.details(), *(stage.details() for stage in self._stages.values())]
-        counts = {name: sum(each.get(name, 0) for each in told) for name in _COUNTS}
-        return told[0] | (self._author.details() if self._author else {}) | counts
+        if self._others is None:
+            told = [each.details() for each in self._stages.values() if each is not self._author]
+            told.append(self._workspace.details())
+            self._others = told[-1] | {key: sum(t.get(key, 0) for t in told) for key in _COUNTS}
+        details = self._others.copy()
+        for key, value in self._author.details().items() if self._author else ():
+            details[key] = details[key] + value if key in _COUNTS else value
+        return details

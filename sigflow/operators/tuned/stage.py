@@ -13,23 +13,46 @@ from sigflow.linalg.maps import DenseMatrix
 from sigflow.linalg.projectors import Projector, unfactored
 from sigflow.operators.adaptation.impedances import natural_weights
 from sigflow.operators.base import Estimate, Operator
+from sigflow.operators.tuned.presolve.folding import Folding
 from sigflow.operators.tuned.tuning import Tuning
 from sigflow.problems.async_form import AsyncForm
+from sigflow.problems.base import Problem
 
 
 class Workspace:
-    """The presolved form, and the set-up that stages share, each part made when first asked for.
+    """The problem, and the set-up that stages share, each part made when first asked for.
 
-    An update of costs or bounds replaces `form`, and keeps the rest.
+    Attributes:
+        presolve, form: The presolved form and the way back from it, as of the last `refresh`.
     """
 
-    def __init__(self, form: AsyncForm, tuning: Tuning) -> None:
-        self.form, self.tuning = form, tuning
+    presolve: Folding
+    form: AsyncForm
+
+    def __init__(self, problem: Problem, tuning: Tuning) -> None:
+        self.problem, self.tuning = problem, tuning
+        self._presolved: Problem | None = None
+        self._old_block: Projector | None = None
+
+    def refresh(self) -> bool:
+        """Presolve `problem`, if that is still to do. False if the set-up had to be made anew."""
+        problem, before = self.problem, self._presolved
+        if problem is before:
+            return True
+        self._presolved, form = problem, problem.async_form()
+        is_kept = before is not None and problem.has_structure_of(before)
+        if not (is_kept := is_kept and self.presolve.take(form)):
+            self.presolve = Folding(form)
+            self._old_block = vars(self).pop("block", self._old_block)
+            vars(self).pop("natural", None)
+        self.form = self.presolve.reduced
+        return is_kept
 
     @functools.cached_property
     def block(self) -> Projector:
-        """G, ordered but not yet factored."""
-        return unfactored(self.form.B, self.form.quadratic, self.tuning.factor_limit)
+        """G, ordered but not yet factored. New numbers in an old pattern keep its ordering."""
+        like, self._old_block = self._old_block, None
+        return unfactored(self.form.B, self.form.quadratic, self.tuning.factor_limit, like)
 
     @functools.cached_property
     def natural(self) -> Vector:
@@ -38,15 +61,14 @@ class Workspace:
         return natural_weights(form) if self.tuning.impedances else np.ones(sum(form.shape))
 
     def details(self) -> dict[str, Any]:
-        if "block" not in vars(self):
-            return {
-                "block": "dense" if isinstance(self.form.B, np.ndarray | DenseMatrix) else "sparse"
-            }
-        return {"block": self.block.name, "factorizations": self.block.factorizations}
+        if "block" in vars(self):
+            return {"block": self.block.name, "factorizations": self.block.factorizations}
+        is_dense = self._presolved and isinstance(self.form.B, np.ndarray | DenseMatrix)
+        return {"block": "dense" if is_dense else "sparse"}
 
 
 class Handover(NamedTuple):
-    """What a stage is given when its turn comes. The points are in the presolved form's terms.
+    """What a stage is given when its turn comes. The points are in the stage's own terms.
 
     Attributes:
         hint: The answer to a nearby problem, if there is one.
@@ -65,10 +87,13 @@ class Stage(Operator):
     Making one costs nothing: set-up waits for `begin`. A stage is kept from solve to solve.
 
     Attributes:
+        is_presolved: It works on the workspace's `form`, and not on its `problem`.
+        is_exact: Its answer needs no finish, unless rounding has spoilt it.
         spent: Further steps are of no use, or its budget is used up.
         is_lost: Its point has run off along a certificate, and would be a poor start.
     """
 
+    is_presolved, is_exact = True, False
     spent = is_lost = False
 
     def __init__(self, workspace: Workspace) -> None:

@@ -13,10 +13,12 @@ class Tuning:
     Attributes:
         anchor: Pull towards the last restart, with weight 1/(k + 2): Halpern's iteration.
         impedances: Equilibrate the ports' impedances, and retune them to how each port moves.
-        finishing: Once no port changes branch, resolve the affine loop with one solve.
+        finishing: Once no port changes branch, resolve the affine loop with one solve; and
+            make the answer to a QP exact.
         matching: If the loop is slow, soften each nonlinearity by a barrier and match each port's
             impedance to its slope. A pass through G is then an interior-point step.
         screening: When G is matrix-free, leave out the ports that are far from moving.
+        tracing: In a QP with few active bounds, follow them one change at a time.
         factor_limit: The most entries that G's factor may hold; beyond it G is matrix-free.
     """
 
@@ -25,6 +27,7 @@ class Tuning:
     finishing: bool = True
     matching: bool = True
     screening: bool = True
+    tracing: bool = True
     factor_limit: int = FACTOR_LIMIT
 
     def __post_init__(self) -> None:

@@ -24,4 +24,4 @@ class TunedGraph(Tuning, Method):
     name = "graph"
 
     def build(self, problem: Problem, resources: Resources) -> Runtime:
-        return Lockstep(ScatteringLoop(problem.async_form(), self))
+        return Lockstep(ScatteringLoop(problem, self))
