@@ -92,6 +92,14 @@ def _saved(save: Callable[..., object], *contents: Any, **keywords: Any) -> byte
     return re.sub(rb"Created on: .{24}", b" " * 36, file.getvalue())  # the same bytes on any day
 
 
+def _saved_graph(name: str) -> bytes:
+    A = scipy.sparse.csr_array([[1.0, 2.0]])
+    graph = sf.synthesize(sf.LinearProgram([1, 3], A, row_lower=1, lower=0), p=0.5)
+    with tempfile.TemporaryDirectory() as folder:
+        graph.save(Path(folder, name))
+        return re.sub(rb"([][,])", rb" \1 ", Path(folder, name).read_bytes())  # a word each
+
+
 def samples() -> dict[str, tuple[bytes, Callable[..., object]]]:
     """For each file name, sound contents and their reader."""
     read = partial(sf.read, relax=True)
@@ -115,6 +123,8 @@ def samples() -> dict[str, tuple[bytes, Callable[..., object]]]:
         "data.npy": (_saved(np.save, A.toarray()), read_data),
         "data.npz": (_saved(scipy.sparse.save_npz, A, compressed=False), read_data),
         "result.json": (_RESULT, partial(read_start, problem=named)),
+        "graph.json": (_saved_graph("graph.json"), sf.Graph.load),
+        "graph.graphml": (_saved_graph("graph.graphml"), sf.Graph.load),
         "fit.json": (_FIT, read_fitted),
     }
 

@@ -11,13 +11,14 @@ from sigflow._inputs import InputError, as_count
 from sigflow.graph import checks
 from sigflow.graph.analysis import Analysis, analyze
 from sigflow.graph.blocks import Block
-from sigflow.graph.interchange import to_networkx
+from sigflow.graph.interchange import from_networkx, to_networkx
 from sigflow.graph.passes.delays import with_delays
 from sigflow.graph.passes.nesting import Nested, flatten
 from sigflow.graph.passes.resolution import resolve
 from sigflow.graph.probing import add_probe
 from sigflow.graph.recognition import recognize
 from sigflow.graph.wiring import Endpoint, Wiring
+from sigflow.io.source import MAX_BYTES, MAX_DIMENSION, Source
 from sigflow.operators.tuned.tuning import Tuning
 from sigflow.problems.async_form import AsyncForm
 
@@ -160,6 +161,34 @@ class Graph:
         """Each block's gain, a Lipschitz bound for the loop, and what follows for convergence."""
         return analyze(self._wiring)
 
+    def state_space(self) -> Any:
+        """The `scipy.signal.StateSpace` of a linear graph, from its Inputs to its Outputs.
+
+        It is x[k + 1] = A x[k] + B u[k] and y[k] = C x[k] + D u[k], where x is what the delays
+        hold. Constants, noise and rounding are left out.
+
+        >>> Graph.from_system(([1], [1, -0.5])).state_space().poles
+        array([0.5])
+        """
+        from sigflow.graph.systems.state_space import state_space
+
+        return state_space(self._wiring)
+
+    @classmethod
+    def from_system(cls, system: Any) -> Self:
+        """The graph of a linear system in discrete time, from the Input "u" to the Output "y".
+
+        Args:
+            system: An array of taps, or of second-order sections; a tuple `(b, a)`, `(z, p, k)` or
+                `(A, B, C, D)`; or a `scipy.signal.dlti` or its like from python-control.
+
+        >>> list(Graph.from_system(([1], [1, -0.5])).blocks)
+        ['u', 'D1', 'b0', 'sum0', 'a1', 'y']
+        """
+        from sigflow.graph.systems.realization import realize
+
+        return cls._of(realize(system))
+
     def async_form(self) -> AsyncForm:
         """The problem that a loop of one `Scattering` block and its `Reflection` blocks solves."""
         return recognize(self._wiring, self.tuning)[0]
@@ -170,7 +199,44 @@ class Graph:
         A node has `block`, `kind`, `label`, `inputs` and `outputs`. An edge has `source_port`,
         `target_port` and `size`, which is None where it cannot be told.
         """
-        return to_networkx(self._wiring)
+        view = to_networkx(self._wiring)
+        view.graph["tuning"] = self.tuning
+        return view
+
+    @classmethod
+    def from_networkx(cls, view: "nx.DiGraph[str]") -> Self:
+        """Undo `to_networkx`. A node needs only `block`, and an edge only the ports in doubt."""
+        return cls._of(from_networkx(view), view.graph.get("tuning"))
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the graph as JSON, or as GraphML if the name ends in `.graphml`.
+
+        The file holds no code. A function or an object of your own is saved by its name.
+        """
+        from sigflow.graph import saving
+
+        saving.save(self._wiring, self.tuning, path)
+
+    @classmethod
+    def load(
+        cls,
+        path: str | PathLike[str],
+        functions: Mapping[str, Any] | None = None,
+        *,
+        max_bytes: int = MAX_BYTES,
+        max_dimension: int = MAX_DIMENSION,
+    ) -> Self:
+        """The graph that `save` wrote, which simulates to the same bits.
+
+        Args:
+            path: The file.
+            functions: For each name in the file, your function or object.
+            max_bytes: The most memory that the file, its blocks or its signals may take.
+            max_dimension: The largest size or index that it may state.
+        """
+        from sigflow.graph import saving
+
+        return cls._of(*saving.load(Source(path, max_bytes, max_dimension), functions))
 
     def draw(self, path: str | PathLike[str] | None = None, **options: Any) -> "Figure":
         """The block diagram, which is also saved if a path is given."""
@@ -194,9 +260,12 @@ class Graph:
         return f"<Graph: {len(self._wiring.blocks)} blocks, {wires} wires>"
 
     def _with(self, wiring: Wiring) -> "Graph":
-        graph = Graph()
-        graph._wiring = wiring.copy() if wiring is self._wiring else wiring
-        graph.tuning = self.tuning
+        return Graph._of(wiring.copy() if wiring is self._wiring else wiring, self.tuning)
+
+    @classmethod
+    def _of(cls, wiring: Wiring, tuning: Tuning | None = None) -> Self:
+        graph = cls()
+        graph._wiring, graph.tuning = wiring, tuning
         return graph
 
 

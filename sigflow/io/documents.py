@@ -28,6 +28,9 @@ class Format(NamedTuple):
         except (ValueError, RecursionError) as error:
             cause = f"this is not sound JSON: {getattr(error, 'msg', error)}"
             raise source.error(cause, getattr(error, "lineno", 0)) from None
+        return self.checked(fields, source)
+
+    def checked(self, fields: Any, source: Source) -> dict[str, Any]:
         if not isinstance(fields, dict) or fields.get("format") != self.name:
             raise source.error(f"this is not a {self.name} file")
         version = fields.get("format_version")

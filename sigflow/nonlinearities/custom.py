@@ -167,10 +167,18 @@ def _name_of(function: Any) -> str:
     return "m" if name == "<lambda>" else name
 
 
+def original_of(record: Nonlinearity, field: str) -> Any:
+    """The user's function in a field, if any. A pickle drops it, and leaves what was compiled."""
+    compiled = vars(record).get(field)
+    return getattr(compiled, "original", compiled)
+
+
 def _link(record: Nonlinearity, field: str, original: Any, adapter: Callable[..., Any]) -> None:
     """Compile the adapter into a field of the record, or say what Numba could not compile."""
     try:
-        setattr(record, field, kernel(adapter))
+        compiled: Any = kernel(adapter)
+        compiled.original = original
+        setattr(record, field, compiled)
     except (NumbaError, UnsupportedBytecodeError, TypeError) as error:
         lines = [line.strip() for line in str(error).splitlines()]
         causes = [line for line in lines if line and not line.startswith("Failed in")]

@@ -47,7 +47,10 @@ class QuadraticProx(NamedTuple):
         curvature = identity + as_dense(self.B.T @ self.B)
         if self.P is not None:
             curvature += as_dense(self.P)
-        inverse = scipy.linalg.cho_solve(scipy.linalg.cho_factor(curvature), identity)
+        try:
+            inverse = scipy.linalg.cho_solve(scipy.linalg.cho_factor(curvature), identity)
+        except ValueError:
+            raise InputError("its curvature, times the step, is too large to invert") from None
         return inverse, inverse @ (self.B.T @ self.target - self.tilt)
 
     def emit_factored(self, circuit: Circuit, d: Net) -> Net:
