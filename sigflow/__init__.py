@@ -25,6 +25,7 @@ _HOMES = {
     "Solver": "solving.solver",
     "Status": "problems.result",
     "Stream": "graph.stream",
+    "certify": "solving.certification",
     "diagnose": "solving.diagnosis",
     "linprog": "interfaces.linprog",
     "read": "io.read",
@@ -50,6 +51,7 @@ __all__ = [
     "Status",
     "Stream",
     "blocks",
+    "certify",
     "diagnose",
     "linprog",
     "methods",
@@ -83,6 +85,7 @@ if TYPE_CHECKING:
     from sigflow.problems.partitioned import PartitionedProblem
     from sigflow.problems.quadratic import QuadraticProgram
     from sigflow.problems.result import Result, Status
+    from sigflow.solving.certification import certify
     from sigflow.solving.diagnosis import diagnose
     from sigflow.solving.simulation import simulate
     from sigflow.solving.solver import Solver, solve

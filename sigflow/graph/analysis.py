@@ -177,7 +177,7 @@ def _by_gain(
     synchronous = all(delay.is_synchronous for delay in delays)
     homotopies = [each for each in blocks if isinstance(each, Homotopy)]
     if (relaxations > 1).any():
-        return None, "A delay is over-relaxed, so the gains prove nothing."
+        return None, "A delay is over-relaxed, so the gains prove nothing; sigflow.certify may."
     links = [each for each in delays if isinstance(each, Link)]
     if any(each.gated for each in links):
         return None, "A link is gated, and may never send, so the gains prove nothing."
@@ -188,7 +188,7 @@ def _by_gain(
         return True, "It is a contraction: for any p it converges to its one fixed point."
     if one_tick > 1:
         hint = " A Map has no lipschitz, or a prox is not convex." if bound == np.inf else ""
-        return None, f"It may amplify, so the gains prove nothing.{hint}"
+        return None, f"It may amplify, so the gains prove nothing; sigflow.certify may.{hint}"
     if any(each.ticks > 1 for each in delays) or any(each.burst is not None for each in links):
         return None, "It is only nonexpansive, which proves nothing with latency or bursts of loss."
     if is_driven:
