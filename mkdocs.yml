@@ -64,6 +64,9 @@ nav:
   - Graphs and algorithms:
       - graphs.md
       - pictures.md
+      - linear-systems.md
+      - proved-rates.md
+      - saving-graphs.md
       - runtimes.md
       - block-updates.md
       - mathematics.md
