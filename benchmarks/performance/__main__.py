@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Callable
 from pathlib import Path
 
-from benchmarks.performance import overheads, races, resolving
+from benchmarks.performance import control, overheads, races, resolving
 from benchmarks.performance.races import Setup
 from benchmarks.tables import Target, print_targets
 
@@ -22,6 +22,8 @@ _FOR_EACH_THREAD_COUNT: dict[str, Row] = {
     "resolve": resolving.resolve,
 }
 _ONCE: dict[str, Row] = {
+    "control": control.closed_loop,
+    "endurance": control.endurance,
     "start-up": overheads.start_up,
     "first-run": overheads.first_run,
     "reading": overheads.reading,
@@ -47,7 +49,9 @@ def main() -> None:
         targets = [target for row in chosen for target in row(setup._replace(threads=threads))]
         tables[f"Targets, {threads} thread(s)"] = targets
     chosen = (row for name, row in _ONCE.items() if name in arguments.rows)
-    tables["Targets for overheads"] = [target for row in chosen for target in row(setup)]
+    tables["Targets measured once, on one thread"] = [
+        target for row in chosen for target in row(setup)
+    ]
     for title, targets in tables.items():
         if targets:
             print_targets(targets, title)
