@@ -33,6 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("model", metavar="MODEL", choices=_MODELS, help=", ".join(_MODELS))
     add_data_arguments(parser)
+    add("--features", nargs="+", metavar="NAME", help="a table's columns to use (default: all)")
     add("--test", metavar="FILE", help="also measure the fit on these labelled samples")
     add("--json", action="store_true", help="print the fit as one JSON object")
     add("--output", metavar="FILE", help="save the fit as JSON, for `sigflow predict`")
@@ -88,8 +89,16 @@ def _training_data(arguments: argparse.Namespace) -> "Data":
 
     path, classifies = arguments.data, _MODELS[arguments.model].classifies
     data = sf.read_data(
-        path, arguments.labels, target=arguments.target, **options.limits(arguments)
+        path,
+        arguments.labels,
+        target=arguments.target,
+        feature_names=arguments.features,
+        **options.limits(arguments),
     )
+    if arguments.features and not data.feature_names:
+        raise sf.InputError(f"{path}: --features needs a table with a header")
+    if data.b is None and arguments.target is not None:
+        raise sf.InputError(f"{path}: there are no labels in a column {arguments.target!r}")
     if data.b is None:
         among = f", one of {listed(data.feature_names)}" if data.feature_names else ""
         raise sf.InputError(

@@ -4,7 +4,7 @@ import argparse
 import csv
 import io
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import sigflow as sf
 from sigflow._output import printable, replacing
@@ -76,7 +76,7 @@ def _lines(predictions: list[float | str], spell: Callable[[str], str]) -> str:
 def _cell(label: str) -> str:
     """A label that a spreadsheet will neither split nor run as a formula."""
     text, line = printable(label), io.StringIO()
-    quoting = csv.QUOTE_ALL if ";" in text else csv.QUOTE_MINIMAL
+    quoting: Literal[0, 1] = csv.QUOTE_ALL if ";" in text else csv.QUOTE_MINIMAL
     cell = f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
     csv.writer(line, quoting=quoting, lineterminator="").writerow([cell])
     return line.getvalue()

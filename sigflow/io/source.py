@@ -30,6 +30,9 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_STRAY_BYTES = {
+    0xDC00 + code: bytes([code]).decode("cp1252", "ignore") or chr(code) for code in range(128, 256)
+}
 
 
 class FileError(InputError):
@@ -168,9 +171,17 @@ class Source:
         wide = next(marked, unmarked)
         try:
             return data.decode(wide or "utf-8")
-        except UnicodeDecodeError:
+        except UnicodeDecodeError as error:
             if wide:
                 raise self.error(f"this is not a text file, or is damaged {wide}") from None
+            line = data.count(b"\n", 0, error.start) + 1
+        # A few stray bytes must not garble all the other names of a file in UTF-8.
+        text = data.decode(errors="surrogateescape")
+        sound = len(text.encode(errors="ignore"))
+        if sound - len(text.encode("ascii", "ignore")) > len(data) - sound and b"\0" not in data:
+            message = "the file is UTF-8 but for some bytes, which are read as Windows-1252"
+            warnings.warn(self.locate(message, line), stacklevel=2)
+            return text.translate(_STRAY_BYTES)
         try:
             return data.removeprefix(codecs.BOM_UTF8).decode("cp1252")
         except UnicodeDecodeError:  # Windows leaves five codes unused; names must stay distinct

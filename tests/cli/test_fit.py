@@ -128,6 +128,15 @@ def test_text_labels_come_back_and_columns_are_matched_by_name(command):
     assert set(Path("guesses.csv").read_text().split()) == {"'=1+1", r'"no;\x1b"'}
 
 
+def test_features_may_be_chosen(command):
+    words = "fit", "least-squares", table(b, order="iabcdy"), "--target", "y"
+    command(*words).assert_refused("list the --features")
+    command(*words, "--features", "a", "y").assert_refused("both a feature and the target")
+    found = command(*words, "--features", "c", "a", "--json").json
+    assert found["coefficients"] == pytest.approx(np.linalg.lstsq(A[:, [2, 0]], b)[0], abs=1e-4)
+    command("fit", "lasso", libsvm(b), "--features", *"abcde").assert_refused("needs a table")
+
+
 def test_a_saved_fit_of_version_2_opens(command):
     Path("new.csv").write_text("age,size,sold\n1,0,yes\n0,1,yes\n")
     found = command("predict", SAVED / "fit-2.json", "new.csv", "--json").json
@@ -138,7 +147,7 @@ def test_bad_tables(command):
     command("fit", "lasso", table(b)).assert_refused("--target, one of 'a', 'b', 'c', 'd', 'y'")
     command("fit", "lasso", "train.csv", "--target", 0).assert_refused("there is no column 0")
     table(np.resize(["low", "mid", "high"], 60))
-    command("fit", "svm", "train.csv").assert_refused("name it as the target (--target)")
+    command("fit", "svm", "train.csv").assert_refused("name it as --target")
     command("fit", "svm", "train.csv", "--target", "y").assert_refused("needs two classes")
     command("fit", "lasso", "train.csv", "--target", "y").assert_refused("labels are text")
     command("predict", SAVED / "fit-2.json", "train.csv").assert_refused("no column is named")

@@ -150,6 +150,15 @@ def test_numbers_are_rounded_as_python_rounds_them(write):
     assert sf.read(write(f"min {terms}end", "model.lp")).c.tolist() == list(map(float, words))
 
 
+@pytest.mark.parametrize(
+    ("lists", "upper"),
+    [("Binaries\ngen\ny", [1, 1]), ("bin\n gen\ngen\n y", [1, INF]), ("bin\ngen\n y", [INF, INF])],
+)
+def test_an_integer_column_named_like_a_keyword(write, lists, upper):
+    lp = sf.read(write(f"min gen + y\n{lists}\nend", "model.lp"), relax=True)
+    assert lp.upper.tolist() == upper
+
+
 def test_relaxed_integers(write):
     lp = sf.read(write(with_section("Generals\n x n\nBinaries\n y\n b"), "model.lp"), relax=True)
     assert lp.column_names == ("x", "y", "café", "n", "b")

@@ -58,6 +58,12 @@ def test_no_header(write, title, text):
     assert (whole.shape, labels) == ((3, 3), None)
 
 
+def test_a_stray_byte_leaves_the_other_names_alone(write):
+    with pytest.warns(UserWarning, match="line 3: the file is UTF-8 but for some bytes"):
+        data = sf.read_data(write("größe,y\n1,a\n".encode() + b"2,caf\xe9", "data.csv"), target="y")
+    assert (data.feature_names, data.classes) == (("größe",), ("a", "café"))
+
+
 def test_headers_that_are_numbers(write):
     data = sf.read_data(write("2019,2020,kind\n1,2,a\n3,4,b\n", "data.csv"), target="kind")
     assert (data.A.tolist(), data.feature_names) == ([[1, 2], [3, 4]], ("2019", "2020"))

@@ -51,7 +51,7 @@ class _Side:
     @property
     def starts(self) -> Places:
         """Where each packed matrix starts, and where the last one stops."""
-        return len(self.places) + np.append(0, np.cumsum(self.orders * (self.orders + 1) // 2))
+        return np.cumsum(np.append(len(self.places), self.orders * (self.orders + 1) // 2))
 
     def all_cones(self) -> list[Cone]:
         matrices = {order: SemidefiniteCone(order) for order in set(self.orders.tolist())}

@@ -18,6 +18,7 @@ from sigflow.io.polyhedral.names import unused
 from sigflow.io.source import INTEGERS, Source, quoted
 
 _GLPK_CONSTANT = re.compile(rb"\\\* constant term = ([-+\d.e]{1,40}) \*\\")
+_INDENT = re.compile(rb"\n[ \t]")
 _UNSUPPORTED = {
     b"la": "lazy constraints",
     b"us": "user cuts",
@@ -46,10 +47,14 @@ class _Parser:
         self._lexer = Lexer(source)
         self._model = Model(objective=_OBJECTIVE)
         self._terms, self._rows = Terms(_NO_PLACES, _NO_PLACES, np.zeros(0)), _NO_SIDES
+        self._last = Section("", b"", b"", 0, False)
         self._bounds = [_NO_SIDES]
         self._integers = {"general": _NO_PLACES, "binary": _NO_PLACES}
 
     def read(self, section: Section) -> None:
+        if self._continues_list(section):
+            section = section._replace(kind=self._last.kind, text=section.keyword + section.text)
+        self._last = section
         if section.kind == "unsupported" and section.text.strip():
             what = f"{_UNSUPPORTED[section.keyword[:2].lower()]} ({section.keyword.decode()})"
             raise self._source.error(f"{what} are not supported", section.line)
@@ -67,6 +72,12 @@ class _Parser:
                 self._bounds.append(statements.bounds(tokens))
             case "general" | "binary":
                 self._read_integers(tokens, section.kind)
+
+    def _continues_list(self, section: Section) -> bool:
+        """In a list of integers, "gen" is a column if there is one, unless the margin says not."""
+        if self._last.kind not in self._integers or section.keyword not in self._lexer.names:
+            return False
+        return section.is_indented or not _INDENT.search(self._last.text + section.text)
 
     def _read_integers(self, tokens: Tokens, kind: str) -> None:
         if len(tokens) and not self._relax:

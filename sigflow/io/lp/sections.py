@@ -40,6 +40,7 @@ class Section(NamedTuple):
     keyword: bytes
     text: bytes
     line: int
+    is_indented: bool
 
 
 def _plain_text(source: Source) -> bytes:
@@ -62,7 +63,9 @@ def sections(source: Source) -> Iterator[Section]:
     for header, following in itertools.pairwise(headers):
         line, counted = line + text.count(b"\n", counted, header.end()), header.end()
         body = text[header.end() : following.start()]
-        yield Section(header.lastgroup or "", header[0].strip(), body, line)
+        yield Section(
+            header.lastgroup or "", header[0].strip(), body, line, header[0][1:2].isspace()
+        )
 
 
 def _fault(source: Source, text: bytes) -> FileError:

@@ -2,7 +2,7 @@
 
 import re
 
-from sigflow.io.mps.parser import SENSES
+from sigflow.io.mps.keywords import SENSES
 from sigflow.io.polyhedral.model import Model
 from sigflow.io.source import Source
 

@@ -6,51 +6,21 @@ import itertools
 import numpy as np
 
 from sigflow.io.lines import Lines, Mask, Places, as_numbers, blocks_of_lines
+from sigflow.io.mps.keywords import (
+    BOUND_KINDS,
+    QUADRATIC,
+    REMARK_FIELDS,
+    ROW_KINDS,
+    SECTIONS,
+    SEMI_CONTINUOUS,
+    SENSES,
+    UNSUPPORTED,
+    WITH_ARGUMENT,
+)
 from sigflow.io.polyhedral.model import Bound, Entries, Model, Row
 from sigflow.io.source import INTEGERS, Source, quoted
 
-_UNSUPPORTED = {
-    "SOS": "special ordered sets",
-    "SETS": "special ordered sets",
-    "QCMATRIX": "quadratic constraints",
-    "CSECTION": "cone constraints",
-    "INDICATORS": "indicator constraints",
-    "GENCONS": "general constraints",
-    "PWLOBJ": "piecewise linear objectives",
-    "LAZYCONS": "lazy constraints",
-    "USERCUTS": "user cuts",
-}
 _FORMATS = "sigflow reads MPS, QPS, LP, CBF, SDPA and .mat"
-_QUADRATIC = ("QUADOBJ", "QMATRIX", "QSECTION")
-_WITH_ARGUMENT = {"NAME", "OBJSENSE", "OBJSENS", "OBJNAME", "QSECTION", "QCMATRIX", "CSECTION"}
-SECTIONS = {
-    *("ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA"),
-    *_QUADRATIC,
-    *_WITH_ARGUMENT,
-    *_UNSUPPORTED,
-}
-# How many words may stand before a remark.
-_REMARK_FIELDS = {
-    "ROWS": (2,),
-    **dict.fromkeys(("COLUMNS", *_QUADRATIC), (3, 5)),
-    **dict.fromkeys(("RHS", "RANGES"), (2, 3, 4, 5)),
-    "BOUNDS": (3, 4),
-}
-SENSES = {b"MAX": True, b"MAXIMIZE": True, b"MAXIMISE": True}
-SENSES |= {word.replace(b"MAX", b"MIN"): False for word in SENSES}
-
-
-def _in_any_case(kinds: type[Row] | type[Bound]) -> dict[bytes, int]:
-    return {
-        "".join(letters).encode(): kind.value
-        for kind in kinds
-        for letters in itertools.product(*zip(kind.name, kind.name.lower(), strict=True))
-    }
-
-
-_ROW_KINDS, _BOUND_KINDS = _in_any_case(Row), _in_any_case(Bound)
-_SEMI_CONTINUOUS = -1
-_BOUND_KINDS |= dict.fromkeys([b"SC", b"sc", b"SI", b"si"], _SEMI_CONTINUOUS)
 
 
 def parse(source: Source, text: bytes, relax: bool) -> Model:
@@ -96,13 +66,13 @@ class _Parser:
         """Data may start in the margin, and a set or a column may be called RHS or NAME."""
         if keyword == "NAME":
             return self.section in ("", "OBJSENSE", "OBJNAME", "ENDATA")
-        return word_count == 1 or (keyword in _WITH_ARGUMENT and word_count not in (3, 5))
+        return word_count == 1 or (keyword in WITH_ARGUMENT and word_count not in (3, 5))
 
     def _begin(self, keyword: str, lines: Lines, index: int) -> None:
         place, seen = lines.first[index], self.model.sections
         keyword = "OBJSENSE" if keyword == "OBJSENS" else keyword
-        if keyword in _UNSUPPORTED:
-            raise lines.error(place, f"{_UNSUPPORTED[keyword]} ({keyword}) are not supported")
+        if keyword in UNSUPPORTED:
+            raise lines.error(place, f"{UNSUPPORTED[keyword]} ({keyword}) are not supported")
         if keyword == "QSECTION" and lines.line(index)[1:] not in ([], [self.model.objective]):
             raise lines.error(place, "quadratic constraints (QSECTION) are not supported")
         if self.section == "OBJSENSE" and self.model.maximize is None:
@@ -110,7 +80,7 @@ class _Parser:
         # A quadratic term may follow the linear model, under a NAME and an ENDATA of its own.
         if keyword in seen and keyword not in ("NAME", "ENDATA"):
             raise lines.error(place, f"there is a second {keyword} section")
-        if keyword in _QUADRATIC and any(name in seen for name in _QUADRATIC):
+        if keyword in QUADRATIC and any(name in seen for name in QUADRATIC):
             raise lines.error(place, "there is a second quadratic objective")
         seen[keyword] = []
         self.section, self._set_name = keyword, None
@@ -145,9 +115,9 @@ class _Parser:
 
     def _without_remarks(self, lines: Lines) -> Lines:
         """A $ starts a remark where the line could end, unless it starts a name that is known."""
-        known = self.model.columns if self.section in ("BOUNDS", *_QUADRATIC) else self.model.rows
+        known = self.model.columns if self.section in ("BOUNDS", *QUADRATIC) else self.model.rows
         count = lines.count.copy()
-        for field in reversed(_REMARK_FIELDS.get(self.section, ())):
+        for field in reversed(REMARK_FIELDS.get(self.section, ())):
             (long,) = (count > field).nonzero()
             words = lines.words[lines.first[long] + field]
             is_remark = [word[:1] == b"$" and word not in known for word in words]
@@ -165,7 +135,7 @@ class _Parser:
 
     def _read_rows(self, lines: Lines) -> None:
         self._require_shape(lines, lines.count == 2, "a kind and a name")
-        kinds = lines.indices(lines.first, _ROW_KINDS, "{} is not a kind of row: N, L, G or E")
+        kinds = lines.indices(lines.first, ROW_KINDS, "{} is not a kind of row: N, L, G or E")
         model, places = self.model, lines.first + 1
         names, before = lines.words[places].tolist(), len(model.rows)
         numbers = list(map(model.rows.setdefault, names, itertools.count(before)))
@@ -245,9 +215,9 @@ class _Parser:
     def _read_bounds(self, lines: Lines) -> None:
         first, count = lines.first, lines.count
         self._require_shape(lines, (count >= 2) & (count <= 4), "a kind, a column and a value")
-        kinds = lines.indices(first, _BOUND_KINDS, "{} is not a kind of bound")
+        kinds = lines.indices(first, BOUND_KINDS, "{} is not a kind of bound")
         lines.require(
-            first, kinds != _SEMI_CONTINUOUS, "semi-continuous variables ({}) are not supported"
+            first, kinds != SEMI_CONTINUOUS, "semi-continuous variables ({}) are not supported"
         )
         if not self._relax:
             lines.require(first, (kinds < Bound.LI) | (kinds > Bound.BV), INTEGERS)

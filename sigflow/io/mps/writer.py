@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sigflow._inputs import INFINITE_BOUND, Array
-from sigflow.io.mps.parser import SECTIONS
+from sigflow.io.mps.keywords import SECTIONS
 from sigflow.io.polyhedral.listing import Listing, listing, spelt
 from sigflow.io.polyhedral.names import Naming, unused
 from sigflow.problems.linear import PolyhedralProgram

@@ -31,7 +31,7 @@ class Numbers:
                 words = plain.split(b"\0")
                 marked = [at for at in np.flatnonzero(np.isfinite(values)) if mark in words[at]]
                 if marked:
-                    row, column = divmod(marked[0], len(columns))
+                    row, column = divmod(int(marked[0]), len(columns))
                     self._first.setdefault(mark, (rows[row], columns[column]))
                 if mark == b",":
                     self._comma_is_decimal |= not all(

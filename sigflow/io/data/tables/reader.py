@@ -32,6 +32,8 @@ def read_table(
         chosen = [columns.named(name) for name in feature_names]
     else:
         chosen = [column for column in columns.unclaimed() if column != labelled]
+    if labelled is not None and labelled in chosen:
+        raise source.error(f"{table.title(labelled)} cannot be both a feature and the target")
     names = tuple(table.names[column] for column in chosen) if table.names else None
     for name in names or ():
         columns.named(name)  # a name that two columns share could not be matched later
@@ -147,8 +149,8 @@ def _read_cells(
         pieces.append(numbers.read(rows, chosen))
         for row, column in np.argwhere(~np.isfinite(pieces[-1]))[:1].tolist():
             cause = "{} is not a finite number"
-            if labelled is None:
-                cause += "; if this column holds the labels, name it as the target (--target)"
+            if rows[row].line == table.sample[0].line:
+                cause += "; if this is no feature, name it as --target, or list the --features"
             raise table.error(rows[row], chosen[column], cause)
         for column in blank:
             for stray in (each for each in rows if each.cells[column].strip()):
