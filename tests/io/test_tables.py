@@ -103,6 +103,7 @@ REFUSALS = [
         (CLEAN.replace("30", word), f"line 3: column 2 .*: '{word}' is not a finite number")
         for word in ("old", "NaN", "inf", "3_0", "30%", "1e999")
     ),
+    (CLEAN.replace("1000", '"1,000.5"'), "line 4: .* without thousands separators"),
     (CLEAN.replace("4.5", "NA"), "line 3: column 3 .* missing label"),
     (CLEAN.replace("4.5", "dear"), "line 3: column 3 .* 'dear' is not a finite number"),
     (CLEAN.replace("price\n", "price\nm,years,EUR\n"), "line 2: column 1 .* 'm' is not"),

@@ -1,6 +1,7 @@
 """From a table's columns to features and labels."""
 
 import itertools
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -13,6 +14,7 @@ from sigflow.io.data.tables.layout import Row, Table, folded
 from sigflow.io.source import Source, quoted
 
 _CELLS_AT_ONCE = 2**15
+_IN_THOUSANDS = re.compile(r"[-+−]?\d{1,3}(?:[\s,.'’]\d{3})+(?:[.,]\d*)?")
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "?"}
 
 
@@ -149,7 +151,9 @@ def _read_cells(
         pieces.append(numbers.read(rows, chosen))
         for row, column in np.argwhere(~np.isfinite(pieces[-1]))[:1].tolist():
             cause = "{} is not a finite number"
-            if rows[row].line == table.sample[0].line:
+            if _IN_THOUSANDS.fullmatch(rows[row].cells[chosen[column]].strip()):
+                cause += "; save the table without thousands separators"
+            elif rows[row].line == table.sample[0].line:
                 cause += "; if this is no feature, name it as --target, or list the --features"
             raise table.error(rows[row], chosen[column], cause)
         for column in blank:
