@@ -19,6 +19,7 @@ _HOMES = {
     "Graph": "graph.graph",
     "InputError": "_inputs",
     "LinearProgram": "problems.linear",
+    "Network": "problems.network",
     "PartitionedProblem": "problems.partitioned",
     "QuadraticProgram": "problems.quadratic",
     "Result": "problems.result",
@@ -44,6 +45,7 @@ __all__ = [
     "Graph",
     "InputError",
     "LinearProgram",
+    "Network",
     "PartitionedProblem",
     "QuadraticProgram",
     "Result",
@@ -82,6 +84,7 @@ if TYPE_CHECKING:
     from sigflow.problems.composite import Composite
     from sigflow.problems.conic import ConeProgram
     from sigflow.problems.linear import LinearProgram
+    from sigflow.problems.network import Network
     from sigflow.problems.partitioned import PartitionedProblem
     from sigflow.problems.quadratic import QuadraticProgram
     from sigflow.problems.result import Result, Status

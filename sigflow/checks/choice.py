@@ -19,6 +19,7 @@ from sigflow.problems.base import Problem
 from sigflow.problems.composite import Composite
 from sigflow.problems.conic import ConeProgram
 from sigflow.problems.linear import PolyhedralProgram
+from sigflow.problems.network import Network
 
 
 @functools.singledispatch
@@ -47,18 +48,23 @@ def _(problem: ConeProgram) -> OptimalityCheck:
 
 
 @check_for.register
-def _(problem: AsyncForm) -> OptimalityCheck:
+def _form_check(problem: AsyncForm, offset: float = 0.0) -> OptimalityCheck:
     B, P, (f, g) = as_map(problem.B), problem.quadratic, problem.sides()
     if isinstance(B, StoredMatrix) and isinstance(f, Box) and isinstance(g, Box):
         check = PolyhedralCheck(B, P, problem)
         c = f.cost + B.transposed_times(g.cost)
-        check.load(1.0, c, 0.0, f.lower, f.upper, g.lower, g.upper)
+        check.load(1.0, c, offset, f.lower, f.upper, g.lower, g.upper)
         return PricedRows(check, g.cost) if g.cost.any() else check
     size = B.columns
     curvature = scipy.sparse.csr_array((size, size)) if P is None else P
-    return CompositeCheck(Quadratic.trusting(curvature, np.zeros(size)), f, B, g)
+    return CompositeCheck(Quadratic.trusting(curvature, np.zeros(size), offset), f, B, g)
 
 
 @check_for.register
 def _(problem: Composite) -> OptimalityCheck:
     return CompositeCheck(problem.smooth, problem.penalty, as_stored(problem.A), problem.outer)
+
+
+@check_for.register
+def _(problem: Network) -> OptimalityCheck:
+    return _form_check(problem.async_form(), problem.offset)

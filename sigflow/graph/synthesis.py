@@ -21,6 +21,7 @@ from sigflow.graph.blocks import (
     Sum,
 )
 from sigflow.graph.graph import Graph, wiring_of
+from sigflow.graph.network import network_graph
 from sigflow.graph.partition import partitioned_graph
 from sigflow.graph.readings import solution_reading
 from sigflow.graph.recasting import recast_form
@@ -31,6 +32,7 @@ from sigflow.nonlinearities.linear import Box
 from sigflow.operators.tuned.tuning import Tuning
 from sigflow.problems.async_form import AsyncForm
 from sigflow.problems.base import Problem
+from sigflow.problems.network import Network
 
 _ANCHORED = {"anchor": Anchor(), "D": Delay()}
 _AVERAGED = {"D": Delay(relaxation=0.5)}
@@ -47,6 +49,10 @@ def synthesize(
     tuning: Tuning | None = None,
     dense_limit: int | None = None,
     varying: Mapping[str, Iterable[int]] | None = None,
+    link: Any = None,
+    impedance: Any = None,
+    silent: Mapping[Any, Any] | None = None,
+    optimum: Any = None,
 ) -> Graph:
     """The graph d = G c, c = m(d) of a problem. Without p, the tuned graph that `solve` runs.
 
@@ -66,6 +72,15 @@ def synthesize(
         varying: Maps `c`, `lower`, `upper`, `row_lower`, `row_upper` or `rhs` to the indices that
             change with time. The graph takes those entries, end to end, at the `Input`
             `"parameters"`, and has the `Output` `"x"`. Without p, p = 1 and the relaxation is ½.
+        link: For a `Network`, what every packet meets: a `Link`, a `Quantize`, a `Noise`, or a list
+            of one of each. Or a mapping from edges to those, or a function of the sender and the
+            receiver. In a network, p is the chance that an agent wakes and sends at a tick, and
+            the relaxation, 0.9 if not given, applies as a packet arrives.
+        impedance: A network's ρ: one number, or one for each variable.
+        silent: Maps a network's nodes to the ticks `(start, stop)`, or to a list of such spells,
+            in which they neither send nor receive.
+        optimum: A network's solution, or its Result. It adds the probes `"distance"` and
+            `"disagreement"`, of the worst agent, and `"messages"` and `"bits"`, sent so far.
 
     >>> import sigflow as sf
     >>> pursuit = sf.models.basis_pursuit([[1, 2, 0], [0, 2, 1]], [2, 2])
@@ -76,6 +91,12 @@ def synthesize(
         raise InputError(
             f"problem must be a problem such as a LinearProgram, not {type(problem).__name__}"
         )
+    of_network = {"link": link, "impedance": impedance, "silent": silent, "optimum": optimum}
+    if isinstance(problem, Network):
+        others = {"homotopy": homotopy, "blocks": blocks, "tuning": tuning, "varying": varying}
+        _refuse(others | {"recast": recast or None}, "does not apply to a Network")
+        return network_graph(problem, p, relaxation, dense_limit, **of_network)
+    _refuse(of_network, "needs a Network")
     if tuning is not None and not isinstance(tuning, Tuning):
         raise InputError(f"tuning must be a sigflow.methods.TunedGraph, not {tuning!r}")
     if varying is not None and (recast or blocks is not None or tuning is not None):
@@ -111,6 +132,12 @@ def synthesize(
     if parameters:
         _add_output(wiring)
     return graph
+
+
+def _refuse(options: Mapping[str, Any], reason: str) -> None:
+    for name, value in options.items():
+        if value is not None:
+            raise InputError(f"{name} {reason}")
 
 
 def _add_scattering(wiring: Wiring, form: AsyncForm) -> Scattering:

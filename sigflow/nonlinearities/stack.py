@@ -1,5 +1,6 @@
 """Several nonlinearities side by side, as one."""
 
+import copy
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
@@ -84,5 +85,10 @@ def stack(parts: Sequence[Nonlinearity], sizes: Sequence[int]) -> Nonlinearity:
     if all(isinstance(part, Box) for part in full):
         fields = ([getattr(part, name) for part in full] for name in Box.per_entry)
         return Box.trusting(*(np.concatenate([np.zeros(0), *pieces]) for pieces in fields))
+    if len({type(part) for part in full}) == 1 and full[0].separable and full[0].per_entry:
+        joined = copy.copy(full[0])
+        for name in joined.per_entry:
+            setattr(joined, name, np.concatenate([getattr(part, name) for part in full]))
+        return joined
     separable = [part for part in full if isinstance(part, Separable)]
     return SeparableStack(separable, sizes) if len(separable) == len(full) else Stack(full, sizes)

@@ -2,5 +2,6 @@
 
 from sigflow.plots._convergence import convergence
 from sigflow.plots._history import history
+from sigflow.plots._network import network
 
-__all__ = ["convergence", "history"]
+__all__ = ["convergence", "history", "network"]

@@ -22,6 +22,7 @@ def convergence(
     line: Literal["median", "mean"] = "median",
     spread: float = 0.8,
     log: bool | None = None,
+    against: str | None = None,
     ax: Axes | None = None,
 ) -> Figure:
     """Plot a probe against time, with a line and a band for each simulation.
@@ -37,6 +38,7 @@ def convergence(
         spread: The share of the trials inside the band; 0.8 is from the 10% to the 90% quantile.
         log: Whether the vertical axis is logarithmic. By default it is, if no value is negative
             and they span more than a factor of 100.
+        against: A probe whose mean takes the place of time, such as a network's `"bits"`.
         ax: Axes to draw on, in place of a new figure.
 
     >>> import sigflow as sf
@@ -55,17 +57,22 @@ def convergence(
     records = [trace[probe] for trace in runs]
     curves = [_curves(probe, series, line, spread) for series in records]
     log = _spans_decades(np.hstack(curves)) if log is None else log
-    in_ticks = all(trace._unit == "ticks" for trace in runs)
+    if against is not None:
+        unit, clocks = against, [_curves(against, trace[against], "mean", 0)[0] for trace in runs]
+    elif all(trace._unit == "ticks" for trace in runs):
+        unit, clocks = "ticks", [series.ticks for series in records]
+    else:
+        unit, clocks = "equivalent iterations", [series.iterations for series in records]
 
     with plotting(ax, path) as axes:
         lines = []
-        for series, curve, look in zip(records, curves, looks_for(len(runs)), strict=True):
+        for times, curve, look in zip(clocks, curves, looks_for(len(runs)), strict=True):
             centre, low, high = drawable(curve)
-            times = series.ticks if in_ticks else series.iterations
             lines += axes.plot(times, centre, **look)
             colour = lines[-1].get_color()
             axes.fill_between(times, low, high, color=colour, alpha=0.2, linewidth=0)
-        axes.set(xlabel="ticks" if in_ticks else "equivalent iterations", xmargin=0)
+        axes.set_xmargin(0)
+        axes.set_xlabel(printable(unit), **LITERAL)
         if log:
             use_log_scale(axes)
         axes.set_ylabel(printable(probe), **LITERAL)

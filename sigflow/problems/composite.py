@@ -136,7 +136,7 @@ class Composite(Problem):
 
     def without_objective(self) -> "Composite":
         rows, columns = self.A.shape
-        penalty, outer = _domain(self.penalty, columns), _domain(self.outer, rows)
+        penalty, outer = domain_of(self.penalty, columns), domain_of(self.outer, rows)
         return self._with(smooth=None, penalty=penalty, outer=outer)
 
     def __repr__(self) -> str:
@@ -187,7 +187,7 @@ def _as_nonlinearity(name: str, part: Any, size: int) -> Nonlinearity:
         raise InputError(f"{name}: {error}") from None
 
 
-def _domain(function: Nonlinearity, size: int) -> Nonlinearity:
+def domain_of(function: Nonlinearity, size: int) -> Nonlinearity:
     """The function without its cost, where the two can be told apart."""
     has_box = isinstance(function, Differentiable | L2Norm | LogBarrier) or piecewise(
         function, size

@@ -25,6 +25,7 @@ class Outline(NamedTuple):
 class Block(ABC):
     """The data of one G block, which stays on its worker."""
 
+    has_cost: bool  # only a cost makes a projection depend on the weights' common factor
     _factored: Vector | None = None
 
     def outline(self) -> Any:
@@ -34,11 +35,6 @@ class Block(ABC):
     @abstractmethod
     def fingerprint(self) -> tuple[int, float]:
         """Its bytes, and a number that other entries would change."""
-
-    @property
-    @abstractmethod
-    def has_cost(self) -> bool:
-        """Only a cost makes a projection depend on the weights' common factor."""
 
     def set_impedances(self, weights: Vector, balance: float) -> bool:
         """Get ready to project with the impedances balance · weights. True if it took a factor."""
@@ -67,6 +63,7 @@ class RowBlock(Block):
         self, outline: Outline, A: AnyMatrix, quadratic: "AnyMatrix | None" = None
     ) -> None:
         self._outline, self.A, self.quadratic = outline, A, quadratic
+        self.has_cost = quadratic is not None
         self._projector: Projector | None = None
 
     @classmethod
@@ -83,10 +80,6 @@ class RowBlock(Block):
         if isinstance(self.A, np.ndarray):
             return self.A.nbytes, float(np.linalg.norm(self.A))
         return self.A.data.nbytes + self.A.indices.nbytes, float(np.linalg.norm(self.A.data))
-
-    @property
-    def has_cost(self) -> bool:
-        return self.quadratic is not None
 
     def _factor(self, weights: Vector) -> None:
         if self._projector is None:

@@ -2,10 +2,14 @@
 
 from sigflow.problems.base import Problem
 from sigflow.problems.linear import PolyhedralProgram
+from sigflow.problems.network import Network
 from sigflow.solving.methods.base import Method, Resources, named_method
+from sigflow.solving.methods.partitioned import Partitioned
 
 
 def choose(problem: Problem, resources: Resources) -> Method:
+    if isinstance(problem, Network):
+        return Partitioned(synchronous=True)
     if resources.cluster is not None:
         return named_method("partitioned")
     if isinstance(problem, PolyhedralProgram):  # the usual case need not wait for these imports

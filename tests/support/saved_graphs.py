@@ -8,6 +8,7 @@ import scipy.sparse
 import sigflow as sf
 from sigflow import blocks
 from sigflow import nonlinearities as nl
+from sigflow.graph.blocks import agents
 from sigflow.graph.blocks.base import AffineMap
 from sigflow.graph.blocks.linear import Affine
 from sigflow.nonlinearities.cones.orthants import NonpositiveCone
@@ -105,6 +106,11 @@ def examples():
     sparse = scipy.sparse.csr_array(A * (A > 0.5))
     return [
         Affine({"u": SIZE}, {"a": AffineMap(A, v[:3]), "b": AffineMap.linear(sparse)}),
+        agents.Activity([1, 0], [0, 1], [0.5, 0.7], [1, 2, 4]),
+        agents.AgentStack([2, 1], A[:2, :2], np.tile(np.eye(2), (2, 1)), A[:, :2], [1, 0, 1], 2, 3),
+        agents.Swap([1, 0], 2),
+        agents.WorstAgent(2, v[:2]),
+        blocks.Reflection(agents.Matched(nl.Abs(0.1), v)),
         blocks.Anchor(v),
         blocks.Consensus(["b", "a"], {"a": v}),
         blocks.Consensus({"b": [0, 1], "a": [2, 1, 0]}, {"b": 3.0}),

@@ -19,6 +19,7 @@ from sigflow.nonlinearities.penalties import L2Norm, LogBarrier
 from sigflow.nonlinearities.piecewise import conjugate_of, piecewise
 from sigflow.nonlinearities.sets import ConvexSet, HalfSpace, Hyperplane
 from sigflow.nonlinearities.smooth import Smooth
+from sigflow.nonlinearities.stack import Stack
 
 _LEAK = 1e-10  # of a sum's terms: how far it may be from where a support function is finite
 _FAR = 1e100
@@ -35,7 +36,7 @@ class SeparationJudge:
     def proof(self, y: Vector) -> Vector | None:
         if (proof := certificates.infeasibility_certificate(self._boxes, y)) is not None:
             return proof
-        has_set = isinstance(self._g, ConvexSet) or isinstance(self._h, ConvexSet)
+        has_set = _has_set(self._g) or _has_set(self._h)
         return self._proof_for_sets(y) if has_set and 0 < largest(y) < np.inf else None
 
     def _proof_for_sets(self, y: Vector) -> Vector | None:
@@ -57,7 +58,27 @@ def _support(function: Nonlinearity, lower: Vector, upper: Vector) -> tuple[Conj
     """The support function of the domain or a box around it, and the size of its finite bounds."""
     bounds = np.abs([lower, upper])
     extent = np.where(np.isinf(bounds), 0.0, bounds).max(axis=0)
+    if isinstance(function, Stack) and _has_set(function):
+        return _StackSupport(function, lower, upper), extent
     return function if isinstance(function, ConvexSet) else BoxConjugate(lower, upper), extent
+
+
+def _has_set(function: Nonlinearity) -> bool:
+    if isinstance(function, Stack):
+        return any(map(_has_set, function.parts))
+    return isinstance(function, ConvexSet)
+
+
+class _StackSupport(Conjugate):
+    def __init__(self, stack: Stack, lower: Vector, upper: Vector) -> None:
+        runs = [(part, slice(start, stop)) for part, start, stop in stack.runs()]
+        self._parts = [(_support(part, lower[run], upper[run])[0], run) for part, run in runs]
+
+    def _conjugate(self, slope: Vector) -> float:
+        return sum(part._conjugate(slope[run]) for part, run in self._parts)
+
+    def _admissible(self, slope: Vector) -> Vector:
+        return np.concatenate([part._admissible(slope[run]) for part, run in self._parts])
 
 
 class RayJudge:

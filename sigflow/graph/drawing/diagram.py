@@ -55,7 +55,7 @@ def describe(wiring: Wiring, *, expand: bool = True) -> Diagram:
     signals = [Signal(end, tuple(targets[end]), sizes[end]) for end in targets]
 
     for k, node in enumerate(nodes):
-        if node.kind in ("affine", "link"):  # eliminated signals and idle counts are only clutter
+        if node.kind in ("affine", "link", "agents"):  # outputs that nothing reads are clutter
             always = ("out",) if node.kind == "link" else ()
             wired = tuple(
                 port for port in node.outputs if port in always or End(k, port) in targets

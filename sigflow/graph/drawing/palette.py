@@ -8,6 +8,7 @@ FILLS = {
     "affine": "#d6e8f5",
     "consensus": "#d6e8f5",
     "nonlinearity": "#fde5cc",
+    "agents": "#fde5cc",
     "delay": "#d7efe4",
     "link": "#d7efe4",
     "noise": "#fbf4c9",

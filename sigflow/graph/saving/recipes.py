@@ -16,6 +16,7 @@ import numpy as np
 from sigflow import nonlinearities
 from sigflow._inputs import InputError, as_count, as_matrix, as_vector
 from sigflow.graph import blocks
+from sigflow.graph.blocks import agents
 from sigflow.graph.blocks.base import AffineMap
 from sigflow.graph.blocks.linear import Affine
 from sigflow.graph.blocks.timing import _Listed
@@ -250,6 +251,7 @@ def _public_classes() -> list[type]:
 
 
 _OTHERS = (
+    *(agents.Activity, agents.AgentStack, agents.Matched, agents.Swap, agents.WorstAgent),
     FixedPoint,
     NonpositiveCone,
     Tuning,

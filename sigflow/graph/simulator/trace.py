@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from sigflow._inputs import Array, InputError, as_count, as_vector
 from sigflow._jit import Integers, Matrix
+from sigflow.graph.blocks.agents import AgentStack
 from sigflow.graph.simulator.holds import Firing
 from sigflow.graph.simulator.machine import Machine
 from sigflow.graph.simulator.program import Program
@@ -120,6 +121,14 @@ class Trace(Mapping[str, Series]):
             machine.start(self._seed, trial, end, [each[trial] for each in self._held])
             row[:] = machine.read()
         return rows
+
+    @property
+    def agents(self) -> Array:
+        """Each agent's x at the end of a network's trials: trials × nodes × variables."""
+        for name, block in self._program.wiring.blocks.items():
+            if isinstance(block, AgentStack):
+                return self.signal((name, "x")).reshape(len(self.x), *block.costs.shape)
+        raise InputError("the graph has no agents; synthesize gives them for a Network")
 
     def fired(self, delay: str, trial: int = 0) -> NDArray[np.bool_]:
         """Whether each entry of a delay fired, with a row for each tick. It is drawn again."""

@@ -13,21 +13,23 @@ from sigflow.runtime.base import Runtime
 from sigflow.solving.methods.base import Method, Resources
 
 if TYPE_CHECKING:
+    from sigflow.operators.consensus.layout import Layout
     from sigflow.runtime.cluster.pool import Pool
 
 __all__ = ["Partitioned"]
 
 _BLOCKS_PER_WORKER = 2  # so that a worker which joins has something to take over
+_PORTS_PER_THREAD = 50_000  # of a network: with fewer, a thread would mostly wait
 
 
 @dataclass(frozen=True, kw_only=True)
 class Partitioned(Method):
-    """One G block for each run of rows, joined by a consensus junction.
+    """One G block for each run of rows, or each group of a network's agents, joined at junctions.
 
     The blocks live on the workers of `cluster`, or on threads if `solve` is given none.
 
     Attributes:
-        blocks: How many to cut the rows into; two for each worker if not given.
+        blocks: How many to cut the rows or the agents into; two for each worker if not given.
         synchronous: Wait for every block in each iteration. The result is then the same to the
             bit, whichever workers take part.
         staleness: The most updates that one block may have between two of any other.
@@ -73,28 +75,44 @@ class Partitioned(Method):
 
     def build(self, problem: Problem, resources: Resources) -> Runtime:
         from sigflow.operators.consensus.loop import ConsensusLoop
-        from sigflow.operators.consensus.rows import RowLayout
-        from sigflow.problems.partition import cut_rows, stored_matrix
         from sigflow.problems.row_blocks import BlockMatrix
         from sigflow.runtime.cluster.checkpoints import Checkpoints
         from sigflow.runtime.cluster.pool import Pool
         from sigflow.runtime.cluster.runtime import ClusterRuntime
 
-        form = problem.async_form()
-        staleness = None if self.synchronous else int(self.staleness)
         checkpoints = None
         if self.checkpoint is not None:
             checkpoints = Checkpoints(self.checkpoint, self.checkpoint_seconds)
-        pool = form.B.store if isinstance(form.B, BlockMatrix) else self._pool(resources)
+        B = problem.async_form().B
+        pool = B.store if isinstance(B, BlockMatrix) else self._pool(resources)
         assert isinstance(pool, Pool)
         with _closed_on_failure(pool):
-            if not isinstance(matrix := form.B, BlockMatrix):
-                blocks = cut_rows(form, self.blocks or _BLOCKS_PER_WORKER * pool.worker_count())
-                matrix = stored_matrix(pool, pool.add(blocks), form.quadratic)
-            operator = ConsensusLoop(RowLayout(form, matrix), pool, staleness)
-            if checkpoints is not None and not checkpoints.resume(operator):
+            layout = self._layout(problem, pool, resources)
+            loop = ConsensusLoop(layout, pool, None if self.synchronous else int(self.staleness))
+            if checkpoints is not None and not checkpoints.resume(loop):
                 checkpoints = None
-        return ClusterRuntime(operator, pool, self.rebalance, checkpoints)
+        return ClusterRuntime(loop, pool, self.rebalance, checkpoints)
+
+    def _layout(self, problem: Problem, pool: "Pool", resources: Resources) -> "Layout":
+        """Cut the problem into blocks, and give the pool those that it does not have."""
+        from sigflow.operators.consensus.network import NetworkLayout
+        from sigflow.operators.consensus.rows import RowLayout
+        from sigflow.problems.network import Network
+        from sigflow.problems.partition import cut_rows, stored_matrix
+        from sigflow.problems.row_blocks import BlockMatrix
+
+        count = self.blocks or _BLOCKS_PER_WORKER * pool.worker_count()
+        if isinstance(problem, Network):
+            if self.blocks is None and resources.cluster is None:
+                ports = len(problem.topology.senders) * problem.shape[1] + problem.shape[0]
+                count = min(pool.worker_count(), 1 + ports // _PORTS_PER_THREAD)
+            layout = NetworkLayout(problem, count)
+            pool.add(layout.blocks)
+            return layout
+        form = problem.async_form()
+        if not isinstance(matrix := form.B, BlockMatrix):
+            matrix = stored_matrix(pool, pool.add(cut_rows(form, count)), form.quadratic)
+        return RowLayout(form, matrix)
 
     def _pool(self, resources: Resources) -> "Pool":
         from sigflow.runtime.cluster.pool import Pool

@@ -1,5 +1,6 @@
 """Real worker processes, on 127.0.0.1."""
 
+import concurrent.futures
 import contextlib
 import gc
 import json
@@ -17,7 +18,7 @@ import pytest
 
 import sigflow as sf
 from sigflow import nonlinearities as nl
-from tests.support import composites, small_lps
+from tests.support import composites, networks, small_lps
 from tests.support.partitioned import in_blocks, tall_lp
 
 distributed = pytest.importorskip("distributed")
@@ -113,6 +114,26 @@ def test_a_killed_worker_is_survived(client):
     result = sf.solve(in_blocks(LP, 4), cluster=client, callback=once_at(20, kill.start))
     assert (result.status, result.details["lost_workers"]) == ("optimal", 1)
     assert result.x == pytest.approx(SOLUTION, abs=1e-4)
+
+
+def test_a_network_has_the_same_answer_after_a_worker_is_killed(client):
+    network, _ = networks.linear(networks.small_world(30))
+    method = sf.methods.Partitioned(blocks=4, synchronous=True)
+    victim = min(client.run(os.getpid).values())
+    kill = threading.Timer(0.01, os.kill, (victim, signal.SIGKILL))
+    result = sf.solve(network, method, cluster=client, callback=once_at(40, kill.start))
+    assert (result.status, result.details["lost_workers"]) == ("optimal", 1)
+    assert result.details["peer_bytes"] > 0
+    assert np.array_equal(result.x, sf.solve(network, method).x)
+
+
+def test_two_solves_share_a_cluster(client):
+    own = sf.nonlinearities.Custom(lambda d, step: d / (1 + step), lambda z: z * z / 2)
+    A, b, _ = composites.samples()
+    problems = LP, sf.Composite(nl.SquareLoss(A, b), own)
+    with concurrent.futures.ThreadPoolExecutor(2) as threads:
+        results = threads.map(lambda each: sf.solve(each, cluster=client), problems)
+    assert [each.status for each in results] == 2 * ["optimal"]
 
 
 def _pause(dask_worker):

@@ -1,0 +1,1 @@
+"""Networks of agents in the simulator, against NumPy and decent-bench."""

@@ -1,0 +1,179 @@
+"""The linear part of some agents, as one G block.
+
+With waves rⱼ and impedances wⱼ on its arcs, and rₖ and wₖ on its private rows aₖ, an agent finds
+
+    x = argmin ½ xᵀP x + cᵀx + ½ Σ wⱼ (x − rⱼ)² + ½ Σ wₖ (aₖᵀx − rₖ)².
+
+Squared losses go into P and c, so an agent that has nothing else takes its exact prox.
+"""
+
+import copy
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import scipy.sparse
+
+from sigflow._inputs import AnyMatrix
+from sigflow._jit import Integers, Matrix, Record, Vector, kernel
+from sigflow.linalg.projectors import Projector
+from sigflow.linalg.projectors.choice import FACTOR_LIMIT, unfactored
+from sigflow.nonlinearities.differentiable import SumSquares
+from sigflow.problems.composite import stack_rows
+from sigflow.problems.network import Network, Term
+from sigflow.problems.row_blocks import Block
+
+_SMALL = 64  # variables, whose Gram matrix costs next to nothing
+_OWN_FACTOR = 2000  # entries, from which an agent gains by a dense factor of its own
+
+
+class Agents(NamedTuple):
+    """A network's data, with the squared losses moved into the quadratic terms."""
+
+    costs: Matrix
+    curvatures: dict[int, AnyMatrix]
+    terms: dict[int, Term]  # those that are left, by their number in the network
+
+    @classmethod
+    def of(cls, network: Network) -> "Agents":
+        agents = cls(network.costs.copy(), dict(network.curvatures), {})
+        for number, term in enumerate(network.terms):
+            agent, A, function = term
+            rows, size = A.shape
+            is_identity = rows == size == A.size
+            if type(function) is not SumSquares or not (is_identity or size <= max(rows, _SMALL)):
+                agents.terms[number] = term
+                continue
+            weighted = A.T * function.weight
+            agents.costs[agent] -= weighted @ function.center
+            gram, before = weighted @ A, agents.curvatures.get(agent)
+            agents.curvatures[agent] = gram if before is None else before + gram
+        return agents
+
+
+class AgentData(NamedTuple):
+    """Some agents, side by side."""
+
+    arcs: Integers  # how many each has
+    costs: Matrix
+    P: AnyMatrix  # one above another
+    B: AnyMatrix  # their private rows
+    owners: Integers  # of those rows
+
+    @classmethod
+    def of(cls, network: Network, agents: Agents, members: Integers, terms: list[int]) -> Self:
+        """The members, which are in rising order, with these terms of theirs."""
+        held, size = [agents.terms[number] for number in terms], network.shape[1]
+        owners = np.searchsorted(members, [each.agent for each in held])
+        nothing = np.zeros((size, size)) if size <= _SMALL else scipy.sparse.csr_array((size, size))
+        return cls(
+            np.diff(network.topology.starts)[members],
+            agents.costs[members],
+            stack_rows(*(agents.curvatures.get(k, nothing) for k in members.tolist())),
+            stack_rows(np.zeros((0, size)), *(each.A for each in held)),
+            np.repeat(owners, np.array([each.A.shape[0] for each in held], np.int64)),
+        )
+
+
+class AgentGroup(Block):
+    """Its ports are the waves on its agents' arcs, and then their private rows."""
+
+    def __init__(self, data: AgentData) -> None:
+        self._data, self.has_cost = data, bool(data.costs.any() or abs(data.P).sum())
+        self._projection: AgentProjection | None = None
+
+    def fingerprint(self) -> tuple[int, float]:
+        arcs, costs, P, B, _ = self._data
+        return 12 * (P.size + B.size) + 80 * int(arcs.sum()) * costs.shape[1], float(costs.sum())
+
+    def _factor(self, weights: Vector) -> None:
+        self._projection = self._projection or AgentProjection(self._data)
+        self._projection.set_weights(weights)
+
+    def project(self, r: Vector, u: Vector) -> None:
+        assert self._projection is not None, "the impedances are set first"
+        self._projection.project(r, u)
+
+
+def _spread(stacked: AnyMatrix, owners: Integers, count: int) -> Any:
+    """The block-diagonal matrix that has each row in the columns of its owner."""
+    rows, size = scipy.sparse.csr_array(stacked), stacked.shape[1]
+    columns = rows.indices + size * np.repeat(owners, np.diff(rows.indptr))
+    return scipy.sparse.csr_array((rows.data, columns, rows.indptr), (len(owners), count * size))
+
+
+class AgentProjection(Record):
+    """Pools each agent's waves, solves for its x, and gives that x to all its arcs."""
+
+    arcs: Integers
+    costs: Matrix
+    weights: Vector
+    # The projectors' vectors lie end to end in `work`, with each agent's x and each row here.
+    x_at: Integers
+    row_at: Integers
+    starts: Integers
+    work: Vector
+    solves: Sequence[Callable[[Vector], None]]
+
+    def __init__(self, data: AgentData) -> None:
+        """Small agents share one sparse factor. It needs `set_weights` before it can project."""
+        self.arcs, self.costs, P, B, owners = data
+        (count, size), order = self.costs.shape, np.argsort(owners, kind="stable")
+        agents, ends = np.arange(count), np.searchsorted(owners[order], np.arange(count + 1))
+        self.x_at, self.row_at, B = size * agents, np.empty(len(owners), np.int64), B[order]
+        if B.size + P.size > _OWN_FACTOR * count:
+            pairs = [(B[ends[k] : ends[k + 1]], P[k * size : (k + 1) * size]) for k in agents]
+            self.x_at += ends[:-1]
+            self.row_at[order] = size * (owners[order] + 1) + np.arange(len(owners))
+        else:
+            pairs = [(_spread(B, owners[order], count), _spread(P, agents.repeat(size), count))]
+            self.row_at[order] = size * count + np.arange(len(owners))
+        self.starts = np.cumsum([0, *(sum(B.shape) for B, _ in pairs)])
+        self.weights = np.zeros(0)
+        self._use([unfactored(B, P, FACTOR_LIMIT) for B, P in pairs])
+
+    def _use(self, projectors: list[Projector]) -> None:
+        self._projectors, self.solves = projectors, [each.solve for each in projectors]
+        self.work = np.zeros(self.starts[-1])
+
+    def twin(self) -> Self:
+        """A projection for another thread, which shares the factors."""
+        twin = copy.copy(self)
+        twin._use([each.twin() for each in self._projectors])
+        return twin
+
+    def set_weights(self, weights: Vector) -> None:
+        self.weights, size = weights.copy(), self.costs.shape[1]
+        waves, pooled = len(weights) - len(self.row_at), np.empty(len(self.work))
+        totals = np.add.reduceat(
+            weights[:waves].reshape(-1, size), np.cumsum(self.arcs) - self.arcs
+        )
+        pooled[self.x_at[:, np.newaxis] + np.arange(size)] = totals
+        pooled[self.row_at] = weights[waves:]
+        for k, projector in enumerate(self._projectors):
+            projector.set_weights(pooled[self.starts[k] : self.starts[k + 1]])
+
+    @kernel
+    def project(self, r: Vector, u: Vector) -> None:
+        size, weights, work, port = self.costs.shape[1], self.weights, self.work, 0
+        for agent in range(len(self.arcs)):
+            x, end = self.x_at[agent], port + size * self.arcs[agent]
+            for j in range(size):
+                total = -self.costs[agent, j]
+                for at in range(port + j, end, size):
+                    total += weights[at] * r[at]
+                work[x + j] = total
+            port = end
+        for k in range(len(self.row_at)):
+            work[self.row_at[k]] = r[port + k]
+        for k in range(len(self.solves)):
+            self.solves[k](work[self.starts[k] : self.starts[k + 1]])
+        for k in range(len(self.row_at)):
+            u[port + k] = r[port + k] + work[self.row_at[k]] / weights[port + k]
+        port = 0
+        for agent in range(len(self.arcs)):
+            x = self.x_at[agent]
+            for _ in range(self.arcs[agent]):
+                for j in range(size):
+                    u[port + j] = work[x + j]
+                port += size
