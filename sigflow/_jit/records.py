@@ -7,7 +7,6 @@ import inspect
 import itertools
 import typing
 from abc import ABCMeta
-from collections.abc import Callable
 from typing import Annotated, Any, ClassVar, Self
 
 import numba
@@ -29,10 +28,12 @@ _SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
 _SPARE_WORDS = 16  # so that two workers' records never share a cache line
 _serial_numbers = itertools.count()
 _pointer_at = ctypes.c_ssize_t.from_address
-_DATA_POINTER = object.__basicsize__  # the first member of NumPy's PyArrayObject
+# The first member of NumPy's PyArrayObject. To read it by `ctypes.data` is eight times slower.
+_DATA_POINTER = object.__basicsize__
 
-# Checks a value for one field, and writes its words. Given the record's `vars` and the value.
-_Writer = Callable[[dict[str, Any], Any], None]
+# How `Record.__setattr__` treats a field. The commonest come first.
+_VECTOR, _REAL, _INTEGER, _FLAG, _CALLBACK, _OTHER = range(6)
+_WAYS = {types.float64: _REAL, types.int64: _INTEGER, types.boolean: _FLAG}
 
 
 def _compiled_type(annotation: Any) -> Any:
@@ -56,66 +57,30 @@ def _compiled_type(annotation: Any) -> Any:
 
 def _link(callback: Any, kind: CallbackType) -> tuple[int, int]:
     """The addresses of a callback's code and of its record."""
-    if isinstance(callback, Kernel):
-        return _code(callback, None, kind), 0
-    if not isinstance(getattr(callback, "__func__", None), Kernel):
+    function, record = getattr(callback, "__func__", callback), getattr(callback, "__self__", None)
+    if type(function) is not Kernel:
         raise TypeError(f"{callback!r} is not compiled: mark it with @kernel")
-    record = callback.__self__
-    return _code(callback.__func__, record._numba_type_, kind), record._address
-
-
-def _code(function: Kernel, owner: RecordType | None, kind: CallbackType) -> int:
+    owner = None if record is None else record._numba_type_
     # Numba's types hash slowly. The entry keeps them alive, so that their ids stay theirs.
-    key = id(owner), id(kind)
-    if key not in function.addresses:
+    if (known := function.addresses.get(key := (id(owner), id(kind)))) is None:
         arguments = kind.arguments if owner is None else (owner, *kind.arguments)
-        function.addresses[key] = function.address(arguments, kind.result), owner, kind
-    return function.addresses[key][0]
+        known = function.addresses[key] = function.address(arguments, kind.result), owner, kind
+    return known[0], 0 if record is None else record._address
 
 
-def _writer(owner: str, name: str, field: Field) -> _Writer | None:
-    """Made once for each field, since a short solve is mostly the making of records."""
+def _plan(field: Field) -> tuple[int, int, Any, Any]:
+    """The way to store a field, its first word, its type, and the dtype if it is an array."""
     at, kind = field
-
-    def write_array(own: dict[str, Any], value: Any) -> None:
-        is_array = isinstance(value, np.ndarray) and value.ndim == axes and value.dtype == dtype
-        if not (is_array and value.flags.c_contiguous):
-            raise TypeError(f"{owner}.{name} must be a C-contiguous {axes}-D array of {dtype}")
-        words = own["_words"]
-        words[at] = _pointer_at(id(value) + _DATA_POINTER).value  # `ctypes.data` is 8 times slower
-        words[at + 1] = len(value)
-        for axis in later_axes:
-            words[at + 1 + axis] = value.shape[axis]
-
-    def write_record(own: dict[str, Any], value: Any) -> None:
-        given = getattr(value, "_numba_type_", None)
-        if given is not kind and given != kind:
-            raise TypeError(f"{owner}.{name} must be exactly its annotated class")
-        own["_words"][at] = value._address
-
-    def write_callback(own: dict[str, Any], value: Any) -> None:
-        own["_words"][at], own["_words"][at + 1] = _link(value, kind)
-
-    def write_callbacks(own: dict[str, Any], value: Any) -> None:
-        table = array.array("q", [word for each in value for word in _link(each, kind.item)])
-        own["_tables"][name] = table
-        own["_words"][at], own["_words"][at + 1] = table.buffer_info()[0], len(table) // 2
-
     if type(kind) is types.Array:
-        axes, dtype, later_axes = kind.ndim, np.dtype(kind.dtype.name), range(1, kind.ndim)
-        return write_array
-    others = {
-        RecordType: write_record,
-        CallbackType: write_callback,
-        CallbackListType: write_callbacks,
-    }
-    return others.get(type(kind))
+        return _VECTOR if kind.ndim == 1 else _OTHER, at, kind, np.dtype(kind.dtype.name)
+    return _CALLBACK if type(kind) is CallbackType else _WAYS.get(kind, _OTHER), at, kind, None
 
 
 class _RecordClass(ABCMeta):
     _numba_type_: RecordType
     _word_count: int
     _required: frozenset[str]
+    __instancecheck__ = type.__instancecheck__  # no class is registered, and this is far quicker
 
     def compiled_type(cls) -> RecordType:
         if "_numba_type_" not in vars(cls):
@@ -145,8 +110,8 @@ class _RecordClass(ABCMeta):
         cls._numba_type_ = RecordType(name, fields, cacheable)
 
     def __call__(cls, *args: Any, **kwargs: Any) -> Any:
-        record = super().__call__(*args, **kwargs)
-        if not cls._required <= vars(record).keys():  # a kernel would follow a null pointer
+        record = type.__call__(cls, *args, **kwargs)
+        if not record.__dict__.keys() >= cls._required:  # a kernel would follow a null pointer
             missing = min(cls._required - vars(record).keys())
             raise TypeError(f"{cls.__name__} was made without its field {missing!r}")
         return record
@@ -156,21 +121,16 @@ class _Scalar:
     """A number that lives in the record's words, where kernels may change it."""
 
     def __init__(self, offset: int, kind: Any) -> None:
-        self._offset, self._kind = offset, kind
+        self._offset = offset
+        self._is_real, self._is_flag = kind is types.float64, kind is types.boolean
 
     def __get__(self, record: Any, owner: Any = None) -> Any:
         if record is None:
             return self
-        if self._kind is types.float64:
+        if self._is_real:
             return record._reals[self._offset]
         word = record._words[self._offset]
-        return bool(word) if self._kind is types.boolean else word
-
-    def __set__(self, record: Any, value: Any) -> None:
-        if self._kind is types.float64:
-            record._reals[self._offset] = float(value)
-        else:
-            record._words[self._offset] = bool(value) if self._kind is types.boolean else value
+        return word != 0 if self._is_flag else word
 
 
 class Record(metaclass=_RecordClass):
@@ -201,15 +161,16 @@ class Record(metaclass=_RecordClass):
 
     _numba_type_: ClassVar[RecordType]
     _word_count: ClassVar[int]
-    _writers: ClassVar[dict[str, _Writer]]
+    _plans: ClassVar[dict[str, tuple[int, int, Any, Any]]]
+    _blank: ClassVar[Any]
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
         if "_scalars" not in cls.__dict__:
             cls._expose_fields()
         record = object.__new__(cls)
-        words, own = array.array("q", bytes(8 * (cls._word_count + _SPARE_WORDS))), record.__dict__
+        words, own = cls._blank[:], record.__dict__
         own["_words"], own["_reals"] = words, memoryview(words).cast("B").cast("d")
-        own["_address"], own["_tables"] = words.buffer_info()[0], {}
+        own["_address"] = words.buffer_info()[0]
         return record
 
     @classmethod
@@ -222,8 +183,8 @@ class Record(metaclass=_RecordClass):
             if not isinstance(getattr(cls, name, scalar), _Scalar):
                 raise TypeError(f"set {cls.__name__}.{name} in __init__, or make it a ClassVar")
             setattr(cls, name, scalar)
-        writers = {name: _writer(cls.__name__, name, field) for name, field in fields}
-        cls._writers = {name: write for name, write in writers.items() if write is not None}
+        cls._plans = {name: _plan(field) for name, field in fields}
+        cls._blank = array.array("q", bytes(8 * (cls._word_count + _SPARE_WORDS)))
         cls._required = frozenset(
             name for name, field in fields if isinstance(field.type, types.Array | RecordType)
         )
@@ -234,9 +195,43 @@ class Record(metaclass=_RecordClass):
             setattr(self, name, value)
 
     def _store(self, name: str, value: Any) -> None:
-        if write := self._writers.get(name):
-            write(self.__dict__, value)
-        object.__setattr__(self, name, value)
+        """A short solve is mostly the making of records, so usual fields cost no further call."""
+        if (plan := self._plans.get(name)) is None:
+            object.__setattr__(self, name, value)
+            return
+        (way, at, kind, dtype), own = plan, self.__dict__
+        words = own["_words"]
+        is_plain = way == _VECTOR and type(value) is np.ndarray and value.dtype is dtype
+        if is_plain and value.strides == (dtype.itemsize,):
+            words[at], words[at + 1] = _pointer_at(id(value) + _DATA_POINTER).value, len(value)
+        elif way == _REAL:
+            own["_reals"][at] = float(value)
+            return
+        elif way in (_INTEGER, _FLAG):
+            words[at] = value if way == _INTEGER else bool(value)
+            return
+        elif way == _CALLBACK:
+            words[at], words[at + 1] = _link(value, kind)
+        else:
+            for offset, word in enumerate(self._encode(name, value, kind, dtype), at):
+                words[offset] = word
+        own[name] = value
+
+    def _encode(self, name: str, value: Any, kind: Any, dtype: Any) -> tuple[int, ...]:
+        if type(kind) is types.Array:
+            is_array = isinstance(value, np.ndarray) and value.ndim == kind.ndim
+            if is_array and value.dtype == dtype and value.flags.c_contiguous:
+                return _pointer_at(id(value) + _DATA_POINTER).value, *value.shape
+            wanted = f"a C-contiguous {kind.ndim}-D array of {dtype}"
+        elif type(kind) is RecordType:
+            if (given := getattr(value, "_numba_type_", None)) is kind or given == kind:
+                return (value._address,)
+            wanted = "exactly its annotated class"
+        else:
+            table = array.array("q", [word for each in value for word in _link(each, kind.item)])
+            self.__dict__.setdefault("_tables", {})[name] = table
+            return table.buffer_info()[0], len(table) // 2
+        raise TypeError(f"{type(self).__name__}.{name} must be {wanted}")
 
     if not typing.TYPE_CHECKING:  # a visible __setattr__ would let any misspelt field pass
         __setattr__ = _store

@@ -8,10 +8,14 @@ from sigflow._jit import Vector
 from sigflow.problems.base import Assessment, Problem
 
 EXACT = 1e-10  # a worst residual that no polishing need improve on
+NEARLY_EXACT = 1e-9  # the same, for a method whose answers are exact but for rounding
 
 # A kernel, given x, y, the most iterations that it may run, and the last check's worst residual.
 # It runs to its next check, writes its point, and returns the iterations; 0 if it needs Python.
 Proposer: TypeAlias = Callable[[Vector, Vector, int, float], int]
+# A kernel, given c, lower, upper, row_lower and row_upper of a minimisation. It does the work of
+# `Operator.update`, or returns False.
+Loader: TypeAlias = Callable[[Vector, Vector, Vector, Vector, Vector], bool]
 
 
 class Estimate(NamedTuple):
@@ -59,6 +63,13 @@ class Operator(ABC):
 
     def proposer(self) -> Proposer | None:
         """Compiled code that takes the place of `sweep`, `estimate` and `adapt` while it can."""
+        return None
+
+    def loader(self) -> Loader | None:
+        """After a solve, what lets the same `proposer` go on to new vectors with no Python at all.
+
+        Only small work may offer one, for it runs before BLAS's threads are capped.
+        """
         return None
 
     def skips_first_check(self) -> bool:

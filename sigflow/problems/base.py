@@ -4,10 +4,9 @@ Inside the package every problem is a minimisation. A maximised one is negated o
 `Problem.sense` turns the objective and the duals back in the Result.
 """
 
+import math
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from sigflow._inputs import InputError
 from sigflow._jit import Vector
@@ -23,7 +22,7 @@ class Residuals(NamedTuple):
     @property
     def worst(self) -> float:
         """The largest of the three; NaN counts as infinite."""
-        return np.inf if np.isnan(sum(self)) else max(self)
+        return math.inf if math.isnan(sum(self)) else max(self)
 
 
 class Assessment(NamedTuple):

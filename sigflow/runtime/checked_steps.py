@@ -17,6 +17,7 @@ class CheckedSteps(Record):
 
     Attributes:
         log: A row for each check: iterations, seconds, the objective and the three residuals.
+        worst: The last point's worst residual.
         best_x, best_y: The point with the least worst residual, if `best` is not the last row.
     """
 
@@ -28,6 +29,7 @@ class CheckedSteps(Record):
     best_x: Vector
     best_y: Vector
     best: int
+    worst: float
     log: Matrix
 
     def __init__(self, check: ProgramCheck, propose: Proposer) -> None:
@@ -48,6 +50,7 @@ class CheckedSteps(Record):
             done, worst, row = done + taken, self.measure(self.x, self.y), self.log[count]
             row[0], row[1] = done, 1e-9 * (nanoseconds() - started)
             self.summarize(row[2:])
+            self.worst = worst
             if worst <= least:
                 self.best, least = count, worst
             if not tol < worst < np.inf or done >= iterations or row[1] >= seconds:

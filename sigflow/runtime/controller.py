@@ -11,6 +11,7 @@ import numpy as np
 from sigflow._jit import Vector
 from sigflow._jit.stopwatch import compile_seconds
 from sigflow.checks.base import OptimalityCheck
+from sigflow.checks.polyhedral.check import PolyhedralCheck
 from sigflow.checks.program import ProgramCheck
 from sigflow.operators.base import EXACT, Estimate, Operator
 from sigflow.problems.base import Assessment
@@ -18,6 +19,7 @@ from sigflow.problems.result import Check, Progress, Result, Status
 from sigflow.runtime.base import Runtime
 from sigflow.runtime.checked_steps import MOST_CHECKS, CheckedSteps
 from sigflow.runtime.interrupts import DeferredInterrupt
+from sigflow.runtime.repeat import Repeat
 
 _INFINITE = {Status.INFEASIBLE: math.inf, Status.UNBOUNDED: -math.inf}
 
@@ -44,12 +46,14 @@ class Controller:
         self._limits, self.interrupt = limits, DeferredInterrupt()
         self._steps: CheckedSteps | None = None
 
-    def begin(self, sense: float, observers: Sequence[Callable[[Progress], object]]) -> None:
-        """Start a solve. `sense` is the problem's."""
+    def begin(
+        self, sense: float, observers: Sequence[Callable[[Progress], object]], spent: int
+    ) -> None:
+        """Start a solve, of which `spent` iterations have been run. `sense` is the problem's."""
         self._sense, self._observers = sense, observers
         self._started, self._compiled_before = perf_counter(), compile_seconds()
         self._history: list[Check] = []
-        self._iterations, self._slice = 0, 1
+        self._iterations, self._slice = spent, 1
 
     def run(self, runtime: Runtime, check: OptimalityCheck) -> Outcome:
         """Iterate until the check accepts an answer, or a limit is met."""
@@ -89,6 +93,16 @@ class Controller:
         return Result(
             *(status, x, objective + 0.0, y + 0.0, reduced_costs + 0.0, residuals, certificate),
             *(self._iterations, perf_counter() - self._started, tuple(self._history), details),
+        )
+
+    def repeat(self, operator: Operator, check: OptimalityCheck, method: str) -> Repeat | None:
+        """After an optimal solve, the short way to the next, if the operator offers one."""
+        load, steps, limits = operator.loader(), self._steps, self._limits
+        if load is None or steps is None or type(check) is not PolyhedralCheck:
+            return None
+        numbers = {"tol": limits.tol, "most": min(limits.iterations, 2**62)}
+        return Repeat(
+            steps=steps, check=check, load=load, operator=operator, method=method, **numbers
         )
 
     def _assess(self, check: OptimalityCheck, estimate: Estimate) -> Assessment:

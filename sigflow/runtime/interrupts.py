@@ -11,7 +11,6 @@ class DeferredInterrupt:
     is_pressed = _is_ours = False
 
     def __enter__(self) -> None:
-        self.is_pressed = False
         # A handler of the program's own is not ours to replace.
         self._is_ours = _signal.getsignal(_signal.SIGINT) is _signal.default_int_handler
         if self._is_ours:

@@ -13,11 +13,13 @@ from sigflow.checks.choice import check_for
 from sigflow.graph.graph import Graph
 from sigflow.linalg.threads import blas_threads, core_count
 from sigflow.problems.base import Problem
+from sigflow.problems.linear import PolyhedralProgram
 from sigflow.problems.restatement import Restatement
 from sigflow.problems.result import Progress, Result, Status
 from sigflow.runtime.base import Runtime
 from sigflow.runtime.controller import Controller, Limits, Outcome
 from sigflow.runtime.progress_bar import progress_bar
+from sigflow.runtime.repeat import Repeat
 from sigflow.solving import auto
 from sigflow.solving.methods.base import Method, Resources, named_method
 from sigflow.solving.methods.tuned import TunedGraph
@@ -89,8 +91,10 @@ class Solver:
     def _forget_set_up(self) -> None:
         self._controller = Controller(self._limits)
         self._runtime: Runtime | None = None
-        self._taken = self._restated.problem  # the problem as the runtime knows it
+        # The problem as the runtime knows it, and as the check does.
+        self._taken = self._checked = self._restated.problem
         self._check: OptimalityCheck | None = None
+        self._repeat: Repeat | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: vars(self)[name] for name in _PICKLED}
@@ -112,22 +116,31 @@ class Solver:
             self._restated, self._start = restated(self.problem), None
             self._forget_set_up()
             self._start_from_result()
-        elif self._check is not None and not self._check.update(self._restated.problem):
-            self._check = None
 
     def solve(self) -> Result:
         """Iterate from where the last call stopped. Ctrl-C is raised again once `result` is set."""
+        problem, spent, interrupt = self.problem, 0, self._controller.interrupt
+        interrupt.is_pressed = False
+        if (repeat := self._repeat) is not None and problem.has_structure_of(self._taken):
+            try:
+                if (result := repeat.solve(problem)) is not None:  # type: ignore[arg-type]
+                    self.result = result
+                    return result
+            except KeyboardInterrupt:
+                interrupt.is_pressed = True
+            spent = repeat.spent
+        self._repeat = None
         observers: list[Callable[[Progress], object]] = []
         if (callback := self._callback) is not None:
             observers.append(lambda progress: callback(self._restated.progress(progress)))
         if not self._shows_progress:
-            return self._solve(observers)
+            return self._solve(observers, spent)
         with progress_bar(self._limits.tol) as bar:
-            return self._solve([*observers, bar])
+            return self._solve([*observers, bar], spent)
 
-    def _solve(self, observers: list[Callable[[Progress], object]]) -> Result:
-        controller = self._controller
-        controller.begin(self._restated.problem.sense, observers)
+    def _solve(self, observers: list[Callable[[Progress], object]], spent: int) -> Result:
+        controller, is_again = self._controller, self.result is not None
+        controller.begin(self._restated.problem.sense, observers, spent)
         # Overflow shows as `diverged`.
         with controller.interrupt, blas_threads(self._resources.workers), np.errstate(all="ignore"):
             outcome = self._settle(controller)
@@ -136,11 +149,18 @@ class Solver:
         self.result = self._restated.result(result)
         if controller.interrupt.is_pressed:
             raise KeyboardInterrupt
+        is_program = isinstance(self.problem, PolyhedralProgram)
+        if is_again and is_program and outcome.status is Status.OPTIMAL and not observers:
+            assert self._runtime is not None
+            assert self._check is not None
+            self._repeat = controller.repeat(self._runtime.operator, self._check, self._method.name)
         return self.result
 
     def _settle(self, controller: Controller) -> Outcome:
         problem = self._restated.problem
-        check = self._check = self._check or check_for(problem)
+        if self._check is None or not (problem is self._checked or self._check.update(problem)):
+            self._check = check_for(problem)
+        check, self._checked = self._check, problem
         if (proof := check.contradiction()) is not None:
             rows, columns = problem.shape
             origin = check.assess(np.zeros(columns), np.zeros(rows))

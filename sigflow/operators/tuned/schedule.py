@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sigflow._jit import Vector
-from sigflow.operators.base import EXACT, Estimate, Operator, Proposer
+from sigflow.operators.base import NEARLY_EXACT, Estimate, Loader, Operator, Proposer
 from sigflow.operators.tuned.finish.quadratic import can_finish, finished
 from sigflow.operators.tuned.interior.stage import InteriorPoint
 from sigflow.operators.tuned.loop.stage import MatrixFreeLoop, TunedLoop
@@ -108,6 +108,9 @@ class ScatteringLoop(Operator):
             return propose
         return Restoring(propose, self._workspace.presolve).propose
 
+    def loader(self) -> Loader | None:
+        return None if self._stage is None or self._answer is not None else self._stage.loader()
+
     def sweep(self, count: int) -> None:
         self._running().sweep(count)
 
@@ -139,9 +142,7 @@ class ScatteringLoop(Operator):
             self._stage = None
 
     def polish(self, assessment: Assessment) -> Iterable[Estimate]:
-        is_exact = self._has_run and self._author is not None and self._author.is_exact
-        is_exact = is_exact and assessment.residuals.worst < 10 * EXACT
-        if is_exact or self._answer is not None or not self.tuning.finishing:
+        if self._is_exact(assessment) or self._answer is not None or not self.tuning.finishing:
             return ()
         self._made(STAGES[-1])
         return self._finishes(assessment) if can_finish(self._workspace) else ()
@@ -157,14 +158,20 @@ class ScatteringLoop(Operator):
             yield self.estimate()
 
     def note_answer(self, assessment: Assessment) -> None:
-        self._answer = Estimate(assessment.x, assessment.y)
+        if not self._is_exact(assessment):
+            self._answer = Estimate(assessment.x, assessment.y)
+
+    def _is_exact(self, assessment: Assessment) -> bool:
+        """Whether the point is the last stage's own, and needs no finish."""
+        is_exact = self._has_run and self._author is not None and self._author.is_exact
+        return is_exact and assessment.residuals.worst <= NEARLY_EXACT
 
     def update(self, problem: Problem) -> bool:
         last = self._answer
         if last is None:
             last = self.estimate()
             is_lost = self._has_run and self._author is not None and self._author.is_lost
-            last = None if is_lost or not np.isfinite(last.x.sum() + last.y.sum()) else last
+            last = None if is_lost or not math.isfinite(last.x @ last.x + last.y @ last.y) else last
         if not problem.has_structure_of(self._workspace.problem):
             self._stages = {k: each for k, each in self._stages.items() if k.is_presolved}
         self._workspace.problem = problem

@@ -154,3 +154,39 @@ def test_results_share_no_memory_and_a_solver_can_be_pickled():
     solver.update(c=[-2, 0, 0.25])
     assert solver.solve().x == pytest.approx([1, 0, -0.25], abs=1e-12)
     assert first.x == pytest.approx([-0.5, -1, 0], abs=1e-12)
+
+
+def test_a_repeat_gives_the_result_of_a_fresh_solve():
+    qp, _ = planted(3)
+    bounds = {name: getattr(qp, name) for name in ("lower", "upper", "row_lower", "row_upper")}
+    qp = sf.QuadraticProgram(-qp.P, -qp.c, qp.A, offset=2, maximize=True, **bounds)
+    solver, random, results = sf.Solver(qp), np.random.default_rng(0), []
+    for step in range(8):
+        solver.update(c=qp.c + random.standard_normal(12), **({"P": 2 * qp.P} if step == 4 else {}))
+        results.append((solver.solve(), sf.solve(solver.problem)))
+    assert solver._repeat is not None
+    for again, fresh in results:
+        assert (vars(again).keys(), again.details.keys()) == (
+            vars(fresh).keys(),
+            fresh.details.keys(),
+        )
+        assert (again.status, again.objective) == ("optimal", pytest.approx(fresh.objective))
+        assert again.x == pytest.approx(fresh.x, abs=1e-10)
+        gradient = again.reduced_costs + qp.A.T @ again.y
+        assert gradient == pytest.approx(fresh.reduced_costs + qp.A.T @ fresh.y)
+        assert again.history[-1][2:] == (again.objective, *again.residuals)
+
+
+def test_ctrl_c_in_a_repeat_leaves_a_result_and_the_solver_goes_on(monkeypatch):
+    solver = sf.Solver(projection(2))
+    solver.solve(), solver.solve()
+    solver.update(c=[0.5, 2])
+
+    def pressed(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(solver._repeat, "_run", pressed)
+    with pytest.raises(KeyboardInterrupt):
+        solver.solve()
+    assert solver.result.status == "interrupted"
+    assert solver.solve().x == pytest.approx([-0.5, -1])

@@ -8,7 +8,7 @@ import numpy as np
 from sigflow._jit import Vector
 from sigflow.linalg.maps import as_stored
 from sigflow.nonlinearities.linear import Box
-from sigflow.operators.base import Estimate, Proposer
+from sigflow.operators.base import Estimate, Loader, Proposer
 from sigflow.operators.tuned.stage import Handover, Stage
 from sigflow.operators.tuned.tracing.responses import Responses
 from sigflow.operators.tuned.tracing.tracer import INFEASIBLE, MOST_ACTIVE, RUNNING, SOLVED, Tracer
@@ -18,6 +18,7 @@ from sigflow.problems.linear import PolyhedralProgram
 _FEW = 130  # active ports, which cost about as much as a solve by interior-point steps
 _SET_UP = 3e6  # operations: what the other stages spend on being made
 _REUSE = 5.0  # how many solves a response is expected to serve, once a problem has come again
+_SMALL = 4e5  # operations in a solve, too few for BLAS to start a thread
 _LONGEST_REST = 64  # solves
 
 
@@ -76,7 +77,8 @@ class Tracing(Stage):
         if not responses.block.direct:
             self._rest = _LONGEST_REST
             return None
-        tracer = Tracer(responses)
+        tracer, block = Tracer(responses), responses.block
+        self._set_up = {"block": block.name, "factorizations": block.factorizations}
         tracer.solve_share = 1.0 if hint is None else 1 / _REUSE
         tracer.allowance = _SET_UP + 1.5 * _FEW * responses.solve_cost
         if hint is not None:
@@ -90,6 +92,9 @@ class Tracing(Stage):
 
     def proposer(self) -> Proposer:
         return self._running.propose
+
+    def loader(self) -> Loader | None:
+        return self._running.load if self._running.responses.solve_cost < _SMALL else None
 
     def sweep(self, count: int) -> None:
         rows, columns = self.workspace.problem.shape
@@ -120,12 +125,7 @@ class Tracing(Stage):
     def details(self) -> dict[str, Any]:
         if (tracer := self._tracer) is None:
             return {}
-        block = tracer.responses.block
-        return {
-            "block": block.name,
-            "factorizations": block.factorizations,
-            "tracing_steps": tracer.passes,
-        }
+        return {**self._set_up, "tracing_steps": tracer.passes}
 
 
 def _matrices(problem: Problem) -> tuple[Any, Any] | None:
