@@ -25,6 +25,7 @@ import sigflow as sf
 from benchmarks.harness.child import _memory, _reset_peak_memory
 from benchmarks.tables import Target, best_time, print_table, print_targets
 from sigflow._jit import Vector
+from sigflow.problems.base import Problem
 
 _ACCURACY = 1e-6
 _TOLERANCES = 10.0 ** -np.arange(0, 12.5, 0.5)
@@ -44,7 +45,7 @@ class Case(NamedTuple):
             float(np.abs(A.T @ labels).max()) / (1 if self.model == "lasso" else 2) / self.divisor
         )
 
-    def problem(self, A: Any, labels: Vector, weight: float) -> sf.Composite:
+    def problem(self, A: Any, labels: Vector, weight: float) -> Problem:
         return (sf.models.lasso if self.model == "lasso" else sf.models.logistic)(A, labels, weight)
 
     def objective(self, A: Any, labels: Vector, weight: float, x: Vector) -> float:

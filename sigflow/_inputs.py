@@ -105,8 +105,9 @@ def as_matrix(name: str, value: Any, columns: int | None = None) -> AnyMatrix:
 def _as_dense(name: str, value: Any) -> Array:
     if hasattr(value, "matvec") or hasattr(value, "multiply_transposed"):
         raise InputError(
-            f"{name} must be a stored matrix here. AsyncForm and models.basis_pursuit take a "
-            "transform too, and transforms.FastTransform makes one from two functions"
+            f"{name} must be a stored matrix here. The models basis_pursuit, least_squares and "
+            "lasso take any operator. AsyncForm takes a real transform, which "
+            "transforms.FastTransform makes from two functions"
         )
     matrix = _as_real_array(name, value)
     if matrix.shape == (0,):

@@ -16,7 +16,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from sigflow._inputs import Array, InputError, as_number, as_vector
-from sigflow.problems.composite import Composite
+from sigflow.problems.base import Problem
 from sigflow.problems.models import learning
 from sigflow.solving.solver import solve
 
@@ -32,7 +32,7 @@ class _LinearModel(BaseEstimator):
         except ValueError as error:
             raise InputError(str(error)) from None
 
-    def _solve(self, problem: Composite) -> tuple[Array, float, int]:
+    def _solve(self, problem: Problem) -> tuple[Array, float, int]:
         """The coefficients, the intercept and the number of iterations."""
         result = solve(
             problem, self.method, self.tol, max_iterations=self.max_iter, workers=self.workers
@@ -96,7 +96,7 @@ class Lasso(RegressorMixin, _LinearModel):
 class _Classifier(ClassifierMixin, _LinearModel):
     """With more than two classes, it fits each against the rest."""
 
-    _model: ClassVar[Callable[..., Composite]]
+    _model: ClassVar[Callable[..., Problem]]
 
     def __init__(
         self,

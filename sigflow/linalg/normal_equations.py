@@ -52,7 +52,7 @@ def iterative_solve(
     from scipy.sparse.linalg import LinearOperator, cg
 
     size = float(np.linalg.norm(rhs)) or 1.0
-    matrix: Any = LinearOperator((len(rhs), len(rhs)), times, dtype=float)  # type: ignore[call-overload]
+    matrix: Any = LinearOperator((len(rhs), len(rhs)), times, dtype=float)
     d, failed = cg(matrix, rhs / size, rtol=max(accuracy / size, 1e-12), maxiter=steps)
     return size * d, not failed
 
@@ -70,7 +70,8 @@ def _sparse_solve(B: Any, C: Any, rhs: Vector) -> tuple[Vector, Vector] | None:
 
 def _inverses(values: Any) -> Vector:
     kept = values > _NOISE * np.sqrt(len(values)) * values.max(initial=0.0)
-    return np.divide(1.0, values, out=np.zeros(len(values)), where=kept)
+    inverses: Vector = np.divide(1.0, values, out=np.zeros(len(values)), where=kept)
+    return inverses
 
 
 def _dense(matrix: Any) -> Matrix:

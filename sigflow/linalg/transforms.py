@@ -95,8 +95,11 @@ class FastTransform(_PythonMap):
         image = as_vector("the result of forward", self.times(x))
         preimage = as_vector("the result of adjoint", self.transposed_times(y))
         round_trip = self.times(preimage)
-        if not _close(self.times(x + preimage), image + round_trip, 1e-5):
+        joint, apart = self.times(x + preimage), image + round_trip
+        if not _close(joint, apart, 1e-5):
             raise InputError("forward is not linear")
+        # The check of an answer must allow for functions that compute in single precision.
+        self.precision = float(np.linalg.norm(joint - apart) / (np.linalg.norm(apart) or 1.0))
         # Each side is a sum of terms of random sign, so it is about as large as these norms.
         if abs(y @ image - x @ preimage) > 1e-5 * (
             np.linalg.norm(image) + np.linalg.norm(preimage)
@@ -130,7 +133,7 @@ class DCT(_PythonMap):
     def __init__(
         self, size: int, rows: Any = None, signs: Any = None, *, inverse: bool = False
     ) -> None:
-        kept, signs = _selection(size, rows, signs)
+        kept, signs = selection(size, rows, signs)
         forward = functools.partial(_cosine_rows, kept, signs, 3 if inverse else 2)
         adjoint = functools.partial(_cosine_columns, kept, signs, 2 if inverse else 3)
         super().__init__(forward, adjoint, len(kept), len(signs))
@@ -166,7 +169,7 @@ class Hadamard(_Transform):
     _factors: Vector
 
     def __init__(self, size: int, rows: Any = None, signs: Any = None) -> None:
-        self._kept, signs = _selection(size, rows, signs)
+        self._kept, signs = selection(size, rows, signs)
         self.rows, self.columns = len(self._kept), len(signs)
         if self.columns.bit_count() != 1:
             raise InputError(f"size must be a power of two, not {size}; DCT takes any size")
@@ -209,7 +212,7 @@ def _butterflies(v: Vector) -> None:
         half *= 2
 
 
-def _selection(size: Any, rows: Any, signs: Any) -> tuple[Indices, Vector]:
+def selection(size: Any, rows: Any, signs: Any) -> tuple[Indices, Vector]:
     """The checked row indices and signs of a transform."""
     size = as_count("size", size, at_least=1)
     if size >= 2**31:

@@ -87,3 +87,10 @@ def conjugate_of(function: Nonlinearity) -> Conjugate | None:
         case ElasticNet():
             return AbsConjugate(function.l1, function.l2)
     return None
+
+
+def elastic_net(l1: Vector, l2: Vector) -> Nonlinearity:
+    """The simplest nonlinearity that equals Σ l1 |z| + ½ l2 z²."""
+    if not l1.any():
+        return SumSquares(l2)
+    return ElasticNet(l1, l2) if l2.any() else Abs(l1)

@@ -4,10 +4,12 @@ import functools
 from collections.abc import Mapping
 from typing import Any, NamedTuple, Self, TypeAlias
 
-from sigflow._inputs import AnyMatrix, InputError, as_count, as_matrix
+import numpy as np
+
+from sigflow._inputs import AnyMatrix, InputError, as_count, as_matrix, as_vector
 from sigflow.linalg.maps import LinearMap, StoredMatrix
 from sigflow.nonlinearities.base import Nonlinearity
-from sigflow.nonlinearities.linear import Box
+from sigflow.nonlinearities.linear import Box, Fixed
 from sigflow.nonlinearities.stack import stack
 from sigflow.problems.base import Problem
 from sigflow.problems.convexity import as_curvature
@@ -100,7 +102,10 @@ class AsyncForm(Problem):
         return self
 
     def replace(self, **changes: Any) -> Self:
-        """A copy in which the named variables have other nonlinearities."""
+        """A copy in which the named variables have other nonlinearities, or if fixed, values."""
+        for name, _, function in self.inputs + self.outputs:
+            if isinstance(function, Fixed) and _is_values(changes.get(name)):
+                changes[name] = Fixed(as_vector(name, changes[name]))
         if unknown := changes.keys() - {each.name for each in self.inputs + self.outputs}:
             raise InputError(f"the form has no variable named {min(unknown)!r}")
         inputs, outputs = (
@@ -122,6 +127,11 @@ class AsyncForm(Problem):
         )
         search.quadratic = None
         return search
+
+
+def _is_values(given: Any) -> bool:
+    is_array = isinstance(given, list | np.ndarray)
+    return is_array and not any(isinstance(each, Nonlinearity) for each in np.ravel(given)[:2])
 
 
 def _stacked(variables: tuple[Variable, ...]) -> Nonlinearity:

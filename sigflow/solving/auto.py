@@ -15,6 +15,7 @@ def choose(problem: Problem, resources: Resources) -> Method:
     if isinstance(problem, PolyhedralProgram):  # the usual case need not wait for these imports
         return named_method("graph")
     from sigflow.problems.composite import Composite
+    from sigflow.problems.models.recovery import Recovery
     from sigflow.problems.partitioned import PartitionedProblem
     from sigflow.solving.composite_choice import choose_for_composite
     from sigflow.solving.fixed_point import FixedPoint
@@ -22,6 +23,8 @@ def choose(problem: Problem, resources: Resources) -> Method:
     match problem:
         case Composite():
             return choose_for_composite(problem, resources)
+        case Recovery():
+            return choose(problem.real, resources)
         case PartitionedProblem():
             return named_method("partitioned")
         case FixedPoint():

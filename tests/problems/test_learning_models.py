@@ -140,7 +140,7 @@ def test_labels_may_be_any_two_values(classes, kind):
 @pytest.mark.parametrize(("flaw", "word"), [(np.nan, "NaN"), (np.inf, "infinite"), (1j, "complex")])
 def test_a_flaw_is_refused_with_its_position(kind, flaw, word):
     with pytest.raises(sf.InputError, match=rf"A\[0, 2\] is {word}"):
-        models.lasso(kind([[1, 2, flaw], [4, 5, 6]]), [1, 2], 1)
+        models.huber(kind([[1, 2, flaw], [4, 5, 6]]), [1, 2], 1)
 
 
 @pytest.mark.parametrize(

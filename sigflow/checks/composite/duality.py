@@ -76,7 +76,8 @@ class _Search:
         if objective.A.rows:
             self._rows.append(Rows(objective.h, objective.A, False, point.nearest, -point.y))
         summands = max([len(x), *(len(each.z) for each in self._rows)])
-        self._precision = EPSILON * (16 + np.sqrt(summands))
+        coarseness = getattr(objective.A, "precision", 0.0)  # a user's transform measures its own
+        self._precision = max(EPSILON * (16 + np.sqrt(summands)), 16 * coarseness)
         terms = self._terms @ np.abs(x) + sum(np.abs(r.slopes) @ np.abs(r.z) for r in self._rows)
         self.rounding = point.rounding + 2 * EPSILON * float(terms)
 

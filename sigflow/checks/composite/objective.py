@@ -61,7 +61,7 @@ class Objective:
         curved, kinked = np.add(g.extents(sizes), h.extents(z_terms))
         curved += self.curvatures @ sizes**2
         terms = abs(values[0] - self._offset) + abs(values[1]) + abs(values[2])
-        terms += self._costs[0] @ sizes + self._costs[1] @ np.abs(nearest)
+        terms += float(self._costs[0] @ sizes + self._costs[1] @ np.abs(nearest))
         # A constant in the objective must not make the test easier.
         size = abs(objective - self._offset) + _CANCELLATION * terms
         if self._offset:

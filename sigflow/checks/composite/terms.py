@@ -10,6 +10,7 @@ from sigflow.linalg.norms import largest
 from sigflow.nonlinearities.base import Nonlinearity
 from sigflow.nonlinearities.differentiable import Differentiable
 from sigflow.nonlinearities.linear import Abs
+from sigflow.nonlinearities.modulus import Modulus
 from sigflow.nonlinearities.penalties import ElasticNet, L2Norm
 from sigflow.nonlinearities.piecewise import conjugate_of, piecewise
 from sigflow.nonlinearities.stack import Stack
@@ -105,7 +106,7 @@ class Term:
         for term, run in self.parts:
             if isinstance(function := term.function, Differentiable):
                 curved += float(function.curvature_bound() @ sizes[run] ** 2)
-            elif isinstance(function, Abs | ElasticNet | L2Norm):
+            elif isinstance(function, Abs | ElasticNet | L2Norm | Modulus):
                 kinked += function._value(sizes[run])
             elif term.conjugate is None:
                 kinked += abs(term.value_near_origin)
@@ -137,11 +138,11 @@ class Term:
     def young(self, z: Vector, slopes: Slopes, size: float) -> Young:
         """The function's share of a duality gap, for an objective of about this size."""
         if self._parts:
-            gaps, admissible, moved = zip(
+            gaps, pieces, flags = zip(
                 *(term.young(z[run], slopes.part(run), size) for term, run in self._parts),
                 strict=True,
             )
-            return Young(sum(gaps), np.concatenate(admissible), np.concatenate(moved))
+            return Young(sum(gaps), np.concatenate(pieces), np.concatenate(flags))
         if self.conjugate is None:
             return self._young_by_prox(z, slopes, size, _REACHES)
         admissible = self.conjugate._admissible(slopes.values)

@@ -16,13 +16,15 @@ from sigflow._jit import Vector
 from sigflow.linalg.maps import StoredMatrix, as_stored, stack_rows
 from sigflow.nonlinearities.base import Nonlinearity
 from sigflow.nonlinearities.differentiable import Huber, Logistic, SquaredHinge, SumSquares
-from sigflow.nonlinearities.linear import Abs, Box
+from sigflow.nonlinearities.linear import Box
 from sigflow.nonlinearities.losses import Loss, SquareLoss, as_columns
 from sigflow.nonlinearities.parameters import as_signs, as_weights
-from sigflow.nonlinearities.penalties import ElasticNet
+from sigflow.nonlinearities.piecewise import elastic_net
 from sigflow.nonlinearities.sets import L2Ball
 from sigflow.problems.composite import Composite
 from sigflow.problems.models.adjustable import Model
+from sigflow.problems.models.recovery import Recovery, needs_real_form
+from sigflow.problems.models.sensing import Sensing
 
 __all__ = [
     "ball_least_squares",
@@ -56,9 +58,7 @@ class _Samples:
 
     def penalty(self, l1: Any, l2: Any) -> dict[str, Nonlinearity]:
         l1, l2 = self.coefficient_weights("l1", l1), self.coefficient_weights("l2", l2)
-        if not l1.any():
-            return {"penalty": SumSquares(l2)}
-        return {"penalty": ElasticNet(l1, l2) if l2.any() else Abs(l1)}
+        return {"penalty": elastic_net(l1, l2)}
 
     def square_loss(self, b: Any) -> Loss:
         return Loss.trusting(self.columns, SumSquares(self.weights, as_vector("b", b, self.count)))
@@ -81,14 +81,16 @@ class _Samples:
 
 def least_squares(
     A: Any, b: Any, l2: Any = 0.0, *, intercept: bool = False, sample_weight: Any = None
-) -> Composite:
-    """Minimise ½ ‖A x − b‖² + ½ l2 ‖x‖².
+) -> Composite | Recovery:
+    """Minimise ½ ‖A x − b‖² + ½ l2 ‖x‖². The data may be complex, and A an operator.
 
     >>> import sigflow as sf
     >>> line = sf.models.least_squares([[0], [1], [2]], [1, 3, 5], intercept=True)
     >>> sf.solve(line).x.round(4)
     array([2., 1.])
     """
+    if needs_real_form(A, b):
+        return Recovery(Sensing(A, b, intercept, sample_weight), {"b": b, "l2": l2})
     return Model(_Samples(A, intercept, sample_weight).ridge, {"b": b, "l2": l2})
 
 
@@ -100,14 +102,21 @@ def lasso(
     l2: Any = 0.0,
     intercept: bool = False,
     sample_weight: Any = None,
-) -> Composite:
+) -> Composite | Recovery:
     """Minimise ½ ‖A x − b‖² + weight ‖x‖₁. With l2, add ½ l2 ‖x‖²: the elastic net.
+
+    A may be a transform or a `LinearOperator`. If A or b is complex so is x, and ‖x‖₁ sums moduli.
 
     >>> import sigflow as sf
     >>> sf.solve(sf.models.lasso([[1, 0], [0, 1]], [3.0, 0.5], weight=1)).x
     array([2., 0.])
+    >>> sf.solve(sf.models.lasso([[1]], [3 + 4j], weight=2.5)).x.round(4)
+    array([1.5+2.j])
     """
-    return Model(_Samples(A, intercept, sample_weight).lasso, {"b": b, "weight": weight, "l2": l2})
+    settings = {"b": b, "weight": weight, "l2": l2}
+    if needs_real_form(A, b):
+        return Recovery(Sensing(A, b, intercept, sample_weight), settings)
+    return Model(_Samples(A, intercept, sample_weight).lasso, settings)
 
 
 def huber(

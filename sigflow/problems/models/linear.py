@@ -8,10 +8,13 @@ import scipy.sparse
 from sigflow._inputs import InputError, as_matrix, as_vector
 from sigflow._jit import Matrix
 from sigflow.linalg.maps import LinearMap
+from sigflow.linalg.real_forms import is_complex
 from sigflow.nonlinearities.base import Nonlinearity
 from sigflow.nonlinearities.linear import Abs, Fixed
 from sigflow.problems.async_form import AsyncForm
 from sigflow.problems.linear import LinearProgram
+from sigflow.problems.models.recovery import Recovery, needs_real_form
+from sigflow.problems.models.sensing import Sensing
 
 __all__ = ["basis_pursuit", "chebyshev_center", "transport"]
 
@@ -51,13 +54,17 @@ def _with_norms(A: Any, columns: int | None = None) -> Any:
     return join([A, np.sqrt((A * A).sum(axis=1))[:, np.newaxis]])
 
 
-def basis_pursuit(A: Any, b: Any) -> AsyncForm:
-    """Minimise ‖x‖₁ subject to A x = b. A is a matrix or a fast transform.
+def basis_pursuit(A: Any, b: Any) -> AsyncForm | Recovery:
+    """Minimise ‖x‖₁ subject to A x = b. A is a matrix, a transform or a `LinearOperator`.
+
+    If A or b is complex so is x, and ‖x‖₁ is the sum of its moduli.
 
     >>> import sigflow as sf
     >>> sf.solve(sf.models.basis_pursuit([[1, 2, 0], [0, 2, 1]], [2, 2])).x.round(4) + 0.0
     array([0., 1., 0.])
     """
+    if is_complex(b) or (not isinstance(A, LinearMap) and needs_real_form(A, b)):
+        return Recovery(Sensing(A, b), {"b": b}, exact=True)
     A = A if isinstance(A, LinearMap) else as_matrix("A", A)
     return BasisPursuit.trusting(A, {"x": Abs()}, {"b": Fixed(as_vector("b", b, A.shape[0]))})
 

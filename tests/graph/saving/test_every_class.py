@@ -14,7 +14,7 @@ from tests.support.saved_graphs import FUNCTIONS, assert_same_bits, driven, exam
 
 EXAMPLES = examples()
 # Bases, and what is saved as something else: a nested graph, and the function of a Quantize.
-NEVER_NAMED = {"Memory", "Memoryless", "IntervalCone", "Nested", "Rounding"}
+NEVER_NAMED = {"Modulus", "Memory", "Memoryless", "IntervalCone", "Nested", "Rounding"}
 
 
 def descendants(kind):
