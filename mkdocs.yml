@@ -52,6 +52,7 @@ nav:
   - Solving:
       - methods.md
       - results.md
+      - control.md
       - models.md
       - cones.md
       - diagnosis.md

@@ -65,7 +65,14 @@ def public_cases(folder: Path, collection: str, only: Iterable[str] = ()) -> Ite
         name = file.partition(".")[0]
         if home == collection and (not wanted or name.lower() in wanted):
             objective = float(row["objective"]) if row["objective"] else None
-            yield Case(name, sf.read(folder / row["file"]), row["status"], objective)
+            yield Case(name, _read(folder / row["file"]), row["status"], objective)
+
+
+def _read(path: Path) -> Any:
+    if path.suffix != ".npz":
+        return sf.read(path)
+    with np.load(path) as arguments:
+        return sf.QuadraticProgram(**arguments)
 
 
 def is_quadratic(problem: Any) -> bool:

@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Callable
 from pathlib import Path
 
-from benchmarks.performance import control, overheads, races, resolving
+from benchmarks.performance import control, overheads, quadratic, races, resolving
 from benchmarks.performance.races import Setup
 from benchmarks.tables import Target, print_targets
 
@@ -24,6 +24,8 @@ _FOR_EACH_THREAD_COUNT: dict[str, Row] = {
 _ONCE: dict[str, Row] = {
     "control": control.closed_loop,
     "endurance": control.endurance,
+    "robotics": quadratic.robotics,
+    "maros-meszaros": quadratic.maros_meszaros,
     "start-up": overheads.start_up,
     "first-run": overheads.first_run,
     "reading": overheads.reading,

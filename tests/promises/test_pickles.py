@@ -104,3 +104,11 @@ def test_a_method_solves(sample):
 def test_it_prints_as_it_did(sample):
     thing, text = sample
     assert str(thing) == text
+
+
+@pytest.mark.parametrize("name", ["lp", "qp", "cones", "lasso"])
+def test_a_solver_that_had_not_yet_run_solves(name):
+    with zipfile.ZipFile(ARCHIVES[0]) as archive:
+        saved = (archive.read(f"solver/{name}-new.{part}") for part in ("pickle", "gave"))
+        solver, (objective,) = map(pickle.loads, saved)
+    assert solver.solve().objective == pytest.approx(objective, rel=1e-5, abs=1e-5)
