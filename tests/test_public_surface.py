@@ -21,7 +21,7 @@ WITH_METHODS = {
 def arguments(name, function):
     for place, each in enumerate(inspect.signature(function).parameters.values()):
         is_positional = each.kind is each.POSITIONAL_OR_KEYWORD
-        if each.name != "self":
+        if each.name not in ("self", "cls"):
             yield f"{name}({each.name}{f' at {place}' if is_positional else ''})"
 
 
@@ -43,7 +43,7 @@ def described(name, thing):
         for member, value in vars(thing).items() if thing.__name__ in WITH_METHODS else ():
             # A record's number fields become attributes only when it is first made.
             if not member.startswith("_") and member not in vars(thing).get("_scalars", ()):
-                yield from described(f"{name}.{member}", value)
+                yield from described(f"{name}.{member}", getattr(value, "__func__", value))
 
 
 def flags():

@@ -7,36 +7,16 @@ import pytest
 import scipy.signal
 
 import sigflow as sf
+from benchmarks.proved_rates import L, M, admm, admm_rate, descent, hessian
 from sigflow import blocks
 from sigflow import nonlinearities as nl
 from sigflow.graph.systems.feedback import Feedback
 from sigflow.solving import certification
 from sigflow.solving.certification.proof import Candidate, proves
+from tests.support.random_graphs import random_graph
 
-M, L = 1.0, 10.0
 GRADIENT = blocks.Map(lambda x: 5.5 * x + 4.5 * math.sin(x))  # its slopes fill [M, L]
 SLOPES = {"gradient": (M, L)}
-
-
-def hessian(size):
-    Q = np.linalg.qr(np.random.default_rng(size).standard_normal((size, size))).Q
-    return Q * np.linspace(M, L, size) @ Q.T
-
-
-def descent(gradient, step, prox=None, memory=None):
-    graph = sf.Graph(x=memory or blocks.Delay(), gradient=gradient, move=blocks.Sum(1, -step))
-    graph.add("prox", prox or blocks.Gain(1)).connect("x", "move", "prox", "x")
-    return graph.connect("x", "gradient", "move")
-
-
-def admm(H, rho, memory=None):
-    """The scaled form, for ½ xᵀH x − Σ x + ‖x‖₁."""
-    graph = sf.Graph(z=memory or blocks.Delay(), u=memory or blocks.Delay())
-    graph.add("v", blocks.Sum(1, -1), "z", "u")
-    graph.add("x", blocks.Prox(nl.Quadratic(H, -1), 1 / rho), "v").add("w", blocks.Sum(), "x", "u")
-    graph.add("soft", blocks.Prox(nl.Abs(), 1 / rho), "w")
-    graph.add("rest", blocks.Sum(1, -1), "w", "soft")
-    return graph.connect("soft", "z").connect("rest", "u")
 
 
 def assert_tight(certificate, exact, within=1e-5):
@@ -47,7 +27,7 @@ def assert_tight(certificate, exact, within=1e-5):
 def test_gradient_descent_and_ista_have_their_known_rates(step):
     exact, soft = max(abs(1 - step * M), abs(1 - step * L)), blocks.Prox(nl.Abs(), step)
     for prox in (None, soft):
-        wide = descent(GRADIENT, step, prox, blocks.Delay(size=500))
+        wide = descent(GRADIENT, step, prox, blocks.Delay(size=400))
         assert_tight(sf.certify(wide, slopes=SLOPES), exact)
         assert_tight(sf.certify(descent(blocks.Gain(hessian(6)), step, prox)), exact)
 
@@ -67,8 +47,7 @@ def test_admm_has_giselsson_and_boyds_rate_where_the_gains_prove_nothing(size, r
     graph = admm(hessian(size), rho)
     assert graph.analyze().converges is None
     assert "certify" in graph.analyze().verdict
-    reflection = max(abs(rho - each) / (rho + each) for each in (M, L))
-    assert_tight(sf.certify(graph), (1 + reflection) / 2, within=1e-4)
+    assert_tight(sf.certify(graph), admm_rate(rho), within=1e-4)
 
 
 def test_momentum_agrees_with_the_program_of_lessard_recht_and_packard_in_cvxpy():
@@ -182,6 +161,17 @@ def test_no_simulation_contradicts_a_rate():
         proved, closest = proved + 1, max(closest, shrinking.max() / certificate.rate**2)
     assert proved >= 15
     assert closest > 0.9  # so the test would notice rates that were much too good
+
+
+def test_graphs_of_every_kind_of_block_get_a_rate_or_a_reason():
+    certificates = [sf.certify(random_graph(seed)) for seed in range(12)]
+    assert all((each.rate is None) == ("No rate" in each.verdict) for each in certificates)
+    assert {each.rate is None for each in certificates} == {True, False}
+
+
+def test_what_forgets_its_start_altogether_has_a_rate_near_zero():
+    assert sf.certify(sf.Graph.from_system(np.ones(20))).rate < 1e-3
+    assert sf.certify(sf.Graph.from_system([2.0])).rate == 0
 
 
 def test_a_matrix_is_checked_before_anything_is_claimed(monkeypatch):

@@ -30,7 +30,7 @@ def write_graphml(
         known = {name: value for name, value in wire.items() if value is not None}
         plain.add_edge(source, target, f"wire{number}", **known)
     with replacing(path) as file:
-        nx.write_graphml_xml(plain, file, named_key_ids=True)
+        nx.write_graphml_xml(plain, file, "us-ascii", named_key_ids=True)
 
 
 def read_graphml(source: Source) -> Any:

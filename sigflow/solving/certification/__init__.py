@@ -103,11 +103,11 @@ def _best_proof(loop: Feedback) -> tuple[float, Matrix]:
     while high - low > _PRECISION * (1 - high):
         candidate = search.propose(hoped)
         rate = proved_rate(loop, candidate, hoped)
+        if rate is None or rate > hoped + (high - hoped) / 1000:  # rounding may cost a little
+            low = hoped
         if rate is not None and rate < high:
             high, best = rate, candidate
             search.centre_on(candidate)
-        if high > hoped:
-            low = hoped
         if not low < (hoped := (low + high) / 2) < high:
             break
     return high, best.P
