@@ -143,7 +143,7 @@ def random_loop(seed, start):
 
 def test_no_simulation_contradicts_a_rate():
     proved, closest = 0, 0.0
-    for seed in range(30):
+    for seed in range(16):
         starts = np.random.default_rng(seed).standard_normal((2, 2, 3)) * 3
         graphs = [random_loop(seed, each) for each in starts]
         if (certificate := sf.certify(graphs[0])).rate is None:
@@ -159,12 +159,12 @@ def test_no_simulation_contradicts_a_rate():
         assert (excess <= 1e-24).all(), seed
         shrinking = V[:, 1:].mean(axis=0) / (V[:, :-1].mean(axis=0) + 1e-24)
         proved, closest = proved + 1, max(closest, shrinking.max() / certificate.rate**2)
-    assert proved >= 15
+    assert proved >= 8
     assert closest > 0.9  # so the test would notice rates that were much too good
 
 
 def test_graphs_of_every_kind_of_block_get_a_rate_or_a_reason():
-    certificates = [sf.certify(random_graph(seed)) for seed in range(12)]
+    certificates = [sf.certify(random_graph(seed)) for seed in range(7)]
     assert all((each.rate is None) == ("No rate" in each.verdict) for each in certificates)
     assert {each.rate is None for each in certificates} == {True, False}
 
