@@ -20,7 +20,7 @@ from sigflow.nonlinearities import Cone
 from sigflow.operators.tuned.tuning import Tuning
 
 # Arguments that hold counts or indices, where a few digits could ask for any amount of memory.
-_ALLOCATED = {"size", "sizes", "shape"}  # while the graph is being made
+_ALLOCATED = {"size", "sizes", "shape", "variables"}  # while the graph is being made
 _COUNTS = _ALLOCATED | {"order", "groups", "ports", "parts", "inputs", "outputs"}
 _COUNTS |= {"packets", "ticks", "latency"}
 _DEEPEST = 50

@@ -250,11 +250,12 @@ def _public_classes() -> list[type]:
     ]
 
 
+# Classes with no public name, or of another kind, whose constructors suit as they are.
 _OTHERS = (
     *(agents.Activity, agents.AgentStack, agents.Matched, agents.Swap, agents.WorstAgent),
     FixedPoint,
     NonpositiveCone,
     Tuning,
-)  # whose constructors and attributes suit as they are
+)
 # The only classes that a file can name.
 CLASSES = {kind.__name__: kind for kind in (*_public_classes(), *_READERS, *_MAKERS, *_OTHERS)}

@@ -13,7 +13,7 @@ from sigflow.graph.saving.recipes import CLASSES, constructor_parameters, maker,
 from tests.support.saved_graphs import FUNCTIONS, assert_same_bits, driven, examples
 
 EXAMPLES = examples()
-# Bases, and what is saved as something else: a nested graph, and the function of a Quantize.
+# Bases; what no graph can hold; and what is saved as something else, as a nested graph is.
 NEVER_NAMED = {"Modulus", "Memory", "Memoryless", "IntervalCone", "Nested", "Rounding"}
 
 
@@ -22,10 +22,8 @@ def descendants(kind):
 
 
 def test_every_block_and_nonlinearity_of_the_package_can_be_named():
-    for package in ("sigflow.graph", "sigflow.nonlinearities", "sigflow.problems"):
-        for module in pkgutil.walk_packages(
-            importlib.import_module(package).__path__, f"{package}."
-        ):
+    for module in pkgutil.walk_packages(sf.__path__, "sigflow."):
+        if not module.name.startswith(("sigflow.__main__", "sigflow.interfaces.")):
             importlib.import_module(module.name)
     kinds = descendants(sf.blocks.Block) | descendants(sf.nonlinearities.Nonlinearity)
     names = {
