@@ -7,6 +7,7 @@ import numpy as np
 
 import sigflow as sf
 from benchmarks.campaign import conic, polyhedral
+from benchmarks.campaign.transformed import CHANGES, transformed
 from benchmarks.harness import SOLVERS, Case, Contender, Settings, Verdict, sigflow
 from benchmarks.harness.rule import judge, objective_at
 
@@ -41,19 +42,31 @@ def planted(seed: int) -> tuple[str, str, Case]:
     return kind, family, polyhedral.case(family, random, quadratic=kind == "QP")
 
 
+def change_for(seed: int) -> str:
+    """The change that a seed's copy has: none if its problem is badly scaled already."""
+    rounds, place = divmod(seed // len(KINDS), len(FAMILIES))
+    return "" if FAMILIES[place] == "badly scaled" else CHANGES[rounds % len(CHANGES)]
+
+
 def trials(
-    seed: int, method: str = "auto", max_iterations: int = MAX_ITERATIONS
+    seed: int, method: str = "auto", max_iterations: int = MAX_ITERATIONS, change: str = ""
 ) -> Iterator[Trial]:
-    """Each solver's verdict on one problem. The peers also vouch for what was planted."""
+    """Each solver's verdict on one problem. The peers also vouch for what was planted.
+
+    With one of `CHANGES` they solve a transformed copy, and are judged on the problem itself.
+    """
     kind, family, case = planted(seed)
+    copy = transformed(case.problem, change, np.random.default_rng([seed, 1])) if change else None
     settings = Settings(seconds=600.0)
     is_conic = isinstance(case.problem, sf.ConeProgram)
     peers = [Contender("Clarabel", conic.clarabel)] if is_conic else [SOLVERS["clarabel"]]
     peers += [SOLVERS["highs"]] if kind == "LP" else []
     for name, prepare in [sigflow(method=method, max_iterations=max_iterations), *peers]:
-        answer = prepare(case.problem, settings)()
+        answer = prepare((copy or case).problem, settings)()
+        if copy and answer.status == "optimal":
+            answer = answer._replace(x=copy.restored(answer.x))
         verdict = (conic.judge if is_conic else judge)(case, answer, settings)
         story = f"{answer.status} after {answer.iterations} iterations, but is {case.status}"
         if answer.status == case.status == "optimal":
             story = f"{objective_at(case.problem, np.asarray(answer.x)):.9g} for {case.objective}"
-        yield Trial(seed, kind, family, name, verdict, story)
+        yield Trial(seed, kind, f"{change} changed" if change else family, name, verdict, story)

@@ -1,5 +1,6 @@
 """Look for wrong answers on generated LPs, QPs and SOCPs that are hard to get right.
 
+Each is solved as it was planted, and again in other units or with another origin.
 `benchmarks.campaign.planted(seed)` gives back any problem that it reports.
 """
 
@@ -7,7 +8,8 @@ import argparse
 import sys
 from collections import Counter
 
-from benchmarks.campaign import FAMILIES, KINDS, MAX_ITERATIONS, trials
+from benchmarks.campaign import FAMILIES, KINDS, MAX_ITERATIONS, change_for, trials
+from benchmarks.campaign.transformed import CHANGES
 from benchmarks.harness import Verdict
 from benchmarks.tables import Target, print_table, print_targets
 
@@ -20,13 +22,16 @@ def main() -> int:
     add("--count", type=int, default=21_000)
     add("--first", type=int, default=0, metavar="SEED")
     add("--seeds", type=int, nargs="+", help="only these")
+    add("--alone", action="store_true", help="leave out the peers")
     add("--method", default="auto")
     add("--max-iterations", type=int, default=MAX_ITERATIONS)
     arguments = parser.parse_args()
     seeds = arguments.seeds or range(arguments.first, arguments.first + arguments.count)
     counts = Counter[tuple[str, str, str, Verdict]]()
-    for seed in seeds:
-        found = list(trials(seed, method=arguments.method, max_iterations=arguments.max_iterations))
+    runs = [(seed, change) for seed in seeds for change in dict.fromkeys(("", change_for(seed)))]
+    for seed, change in runs:
+        solving = trials(seed, arguments.method, arguments.max_iterations, change)
+        found = [next(solving)] if arguments.alone else list(solving)
         counts.update((each.kind, each.family, each.solver, each.verdict) for each in found)
         ours, *peers = found
         if ours.verdict is not Verdict.SOLVED:
@@ -41,7 +46,7 @@ def main() -> int:
     rows = [
         [kind, family, *(tally(kind, family, solver) for solver in _SOLVERS)]
         for kind in KINDS
-        for family in FAMILIES
+        for family in (*FAMILIES, *(f"{change} changed" for change in CHANGES))
     ]
     print_table(" / ".join(Verdict).capitalize(), ["Kind", "Family", *_SOLVERS], rows)
     unsolved, false_claims = (
@@ -49,7 +54,7 @@ def main() -> int:
         for verdict in (Verdict.UNSOLVED, Verdict.FALSE_CLAIM)
     )
     note = f"{unsolved} more ended at a limit"
-    print_targets([Target(f"False claims on {len(seeds):,} problems", false_claims, 0, note=note)])
+    print_targets([Target(f"False claims on {len(runs):,} problems", false_claims, 0, note=note)])
     return int(false_claims > 0)
 
 

@@ -30,7 +30,6 @@ class ProgramCheck(Record, OptimalityCheck):
         values, slopes: For the ports, (x, A x) and (reduced costs, y).
         terms: For the ports, Σ |aᵢⱼ yᵢ| and Σ |aᵢⱼ xⱼ|.
         bend, bend_terms: P x and |P| |x|.
-        room: Each port's distance from its nearer bound, or zero if it has none.
         is_compiled: Whether `measure` works. For a matrix on other machines only `assess` does.
     """
 
@@ -47,7 +46,6 @@ class ProgramCheck(Record, OptimalityCheck):
     values: Vector
     slopes: Vector
     terms: Vector
-    room: Vector
     bend: Vector
     bend_terms: Vector
 
@@ -62,8 +60,8 @@ class ProgramCheck(Record, OptimalityCheck):
     def __init__(self, A: StoredMatrix, P: Any, units: Units) -> None:
         columns = A.columns
         self.A, self.P = A, None if P is None else as_stored(P)
-        ports = np.zeros((6, len(units.sizes)))
-        self.lower, self.upper, self.values, self.slopes, self.terms, self.room = ports
+        ports = np.zeros((5, len(units.sizes)))
+        self.lower, self.upper, self.values, self.slopes, self.terms = ports
         self.c, self.bend, self.bend_terms, diagonal = np.zeros((4, columns))
         self.x = self.values[:columns]
         self.reduced_costs, self.y = self.slopes[:columns], self.slopes[columns:]
@@ -115,10 +113,6 @@ class ProgramCheck(Record, OptimalityCheck):
         """Kernel: keep the nearest x within its own set, and the nearest y of the right signs."""
 
     @abstractmethod
-    def _find_room(self) -> None:
-        """Kernel: fill `room`."""
-
-    @abstractmethod
     def _find_violations(self) -> tuple[float, float, float]:
         """Kernel: set `primal` and `dual`, and return three amounts of the objective.
 
@@ -136,37 +130,41 @@ class ProgramCheck(Record, OptimalityCheck):
         for j in range(len(x)):
             self.reduced_costs[j] = self.c[j] + self.bend[j] - self.reduced_costs[j]
             objective += (self.c[j] + self.bend[j] / 2) * x[j]
-            terms += (abs(self.c[j]) + self.bend_terms[j] / 2) * abs(x[j])
+            terms += (abs(self.c[j]) + abs(self.bend[j])) * abs(x[j])
         self.objective = objective + self.offset
-        self._find_room()
-        scales.observe(x, self.y, self.bend, self.room, terms)
+        scales.observe(self.values, self.y, self.bend, terms)
         slackness, unborne, doubt = self._find_violations()
 
         # A constant in the objective must not make the test easier, and nor must a far origin.
-        size = min(abs(objective), abs(self.objective) + ROUNDING * abs(self.offset))
-        gap = max(abs(slackness + unborne), doubt / _SENSITIVITY) / (scales.objective + size)
-        self.gap = max(gap, abs(slackness) / (scales.objective + self._variation()))
+        size = scales.objective + min(abs(objective), abs(self.objective))
+        gap = max(abs(slackness + unborne), doubt / _SENSITIVITY)
+        gap = max(gap - _SENSITIVITY * ROUNDING * min(abs(self.offset), abs(objective)), 0.0) / size
+        variation, rounding = self._variation()
+        self.gap = max(gap, (abs(slackness) - rounding) / (scales.objective + variation))
         for k in range(len(self.terms)):
             terms += self.terms[k]
-        if not terms + self.primal + self.dual + gap < np.inf:
+        if not terms + self.primal + self.dual + abs(slackness) < np.inf:
             self.primal = self.dual = self.gap = np.inf
         return max(self.primal, self.dual, self.gap)
 
     @kernel
-    def _variation(self) -> float:
-        """How much the objective changes over the room that x has, or by rounding."""
-        columns, total = len(self.x), 0.0
-        for j in range(columns):
-            reach = self.scales.reach(j)
-            total += (abs(self.c[j] + self.bend[j]) + self.scales.diagonal[j] * reach) * reach
-            total += ROUNDING * (self.terms[j] + abs(self.reduced_costs[j])) * abs(self.x[j])
-        return total
+    def _variation(self) -> tuple[float, float]:
+        """How much the objective changes over the reach of x, and over its rounding."""
+        variation = terms = 0.0
+        for j in range(len(self.x)):
+            reach, slope = self.scales.reach(j), abs(self.c[j] + self.bend[j])
+            variation += (slope + self.scales.diagonal[j] * reach) * reach
+            terms += slope * abs(self.x[j])
+        return variation, _SENSITIVITY * ROUNDING * terms
 
     @kernel
-    def _row_scale(self, port: int, bound: float) -> float:
-        return self.scales.of_row(port, abs(bound), self.terms[port])
+    def _row_miss(self, port: int, violation: float, bound: float, allowance: float) -> float:
+        """A violation, relative to its row's scale plus `allowance` times the row's terms."""
+        scale, rounding = self.scales.of_row(port, abs(bound), self.terms[port])
+        return float(max(abs(violation) - rounding, 0.0) / (scale + allowance * self.terms[port]))
 
     @kernel
-    def _column_scale(self, j: int) -> float:
-        gradient = self.c[j] + self.bend[j]
-        return self.scales.of_column(j, gradient, self.terms[j], self.bend_terms[j])
+    def _column_miss(self, j: int, violation: float, allowance: float) -> float:
+        gradient, terms, bend_terms = self.c[j] + self.bend[j], self.terms[j], self.bend_terms[j]
+        scale, rounding = self.scales.of_column(j, gradient, terms, bend_terms)
+        return float(max(abs(violation) - rounding, 0.0) / (scale + allowance * terms))

@@ -16,8 +16,11 @@ from sigflow._jit import Integers, Matrix, Record, Vector, kernel
 from sigflow.checks.units import Units
 
 _CANCELLATION = 1e-3  # the share of a sum's terms, by size, that counts towards its scale
-ROUNDING = 1e-8  # the share that counts even beyond a cap
+ROUNDING = 6e-16  # the share by which the sum may be off, however good the point
+_RUNAWAY = 30.0  # terms this many times larger than the data come from a point that has run off
+_CURVED = 0.03  # the share of a slope that curvature makes which counts towards a floor
 _FAINT = 1e-6  # a cost or a curvature below this share of the largest sets no scale
+_NEAR = 1e3  # a bound this many times smaller than a value counts as zero
 _EMPTY_ROW = 1e-7  # its bound tells nothing of its units, and may be the rounding of a zero
 
 # The rows of `Scales.gauges`. The data gives the first six, and the point the others.
@@ -31,12 +34,14 @@ class Scales(Record):
     Attributes:
         units: For each port, the size of its line's entries.
         diagonal: P's diagonal.
+        nearest_bounds: For each port, the magnitude of the bound that is nearer to zero.
         objective: What stands for 1 in "1 + |objective|".
     """
 
     units: Vector
     components: Integers
     diagonal: Vector
+    nearest_bounds: Vector
     gauges: Matrix
     largest_bound: float
     largest_cost: float
@@ -45,6 +50,7 @@ class Scales(Record):
 
     def __init__(self, units: Units, diagonal: Vector) -> None:
         self.units, self.components, self.diagonal = units.sizes, units.components, diagonal
+        self.nearest_bounds = np.empty(len(units.sizes))
         self.gauges = np.empty((len(units.sizes), _SLOPE + 1))
 
     @kernel
@@ -57,6 +63,7 @@ class Scales(Record):
                 gauge[_LEAST_SIZE] = gauge[_LEAST_COST] = gauge[_LEAST_BEND] = np.inf
                 gauge[_MOST_BOUND] = gauge[_MOST_COST] = gauge[_MOST_BEND] = 0.0
             weight = self.units[k] if k < len(c) else 1 / self.units[k]
+            self.nearest_bounds[k] = min(abs(lower[k]), abs(upper[k]))
             for bound in (abs(lower[k]), abs(upper[k])):
                 if bound < np.inf:
                     _widen(gauge, _LEAST_SIZE, bound * weight)
@@ -86,11 +93,12 @@ class Scales(Record):
         return bool(gauge[_MOST_COST] > 0 or gauge[_MOST_BEND] > 0)
 
     @kernel
-    def observe(self, x: Vector, y: Vector, bend: Vector, room: Vector, terms: float) -> None:
-        """Take in a point: `bend` is P x, `room` each port's distance from its nearer bound, and
-        `terms` the total size of the objective's terms."""
-        self.largest_slope = 0.0
-        for k in range(len(room)):
+    def observe(self, values: Vector, y: Vector, bend: Vector, terms: float) -> None:
+        """Take in the ports' values, y, P x, and the total size of the objective's terms."""
+        x, self.largest_slope = values[: len(bend)], 0.0
+        for k in range(len(values)):
+            # A large value shows large units, and not a far origin, only if it has a bound near 0.
+            room = abs(values[k]) if abs(values[k]) > _NEAR * self.nearest_bounds[k] else 0.0
             gauge, unit = self.gauges[self.components[k]], self.units[k]
             if self.components[k] == k:
                 gauge[_SIZE], gauge[_PRICE] = gauge[_LEAST_SIZE], gauge[_LEAST_COST]
@@ -98,46 +106,54 @@ class Scales(Record):
             if k < len(x):
                 slope = abs(bend[k]) / unit
                 gauge[_SIZE] = max(gauge[_SIZE], abs(x[k]) * unit)
-                gauge[_ROOM] = max(gauge[_ROOM], room[k] * unit)
-                gauge[_PRICE], gauge[_SLOPE] = max(gauge[_PRICE], slope), max(gauge[_SLOPE], slope)
+                gauge[_ROOM] = max(gauge[_ROOM], room * unit)
+                gauge[_PRICE] = max(gauge[_PRICE], _CURVED * slope)
+                gauge[_SLOPE] = max(gauge[_SLOPE], slope)
                 self.largest_slope = max(self.largest_slope, abs(bend[k]))
             else:
-                gauge[_ROOM] = max(gauge[_ROOM], room[k] / unit)
+                gauge[_ROOM] = max(gauge[_ROOM], room / unit)
                 gauge[_PRICE] = max(gauge[_PRICE], abs(y[k - len(x)]) * unit)
         faintest = 1.0
         for j in range(len(x)):
             if self.components[j] == j and self.is_priced(j):
                 gauge = self.gauges[j]
-                worth = gauge[_LEAST_COST] * gauge[_SIZE] + gauge[_LEAST_BEND] * gauge[_SIZE] ** 2
+                size = min(gauge[_SIZE], max(gauge[_MOST_BOUND], gauge[_LEAST_SIZE]))
+                worth = (gauge[_LEAST_COST] + gauge[_LEAST_BEND] * size) * size
                 faintest = min(faintest, worth)
-        self.objective = min(1.0, max(terms, faintest))
+        self.objective = min(1.0, max(_CANCELLATION * terms, faintest))
 
     @kernel
     def reach(self, column: int) -> float:
-        """How far a variable has room to move, wherever its origin is."""
+        """How far a variable may be expected to move, wherever its origin is."""
         return float(self.gauges[self.components[column], _ROOM] / self.units[column])
 
     @kernel
-    def of_row(self, port: int, bound: float, terms: float) -> float:
-        """The scale of a row's violation, given the bound that it misses and Σ |aᵢⱼ xⱼ|."""
+    def of_row(self, port: int, bound: float, terms: float) -> tuple[float, float]:
+        """The scale of a row's violation and how much of it may be rounding, given the size of the
+        bound that it misses and Σ |aᵢⱼ xⱼ|."""
         if self.components[port] == port and terms == 0:
-            return _EMPTY_ROW + bound
+            return _EMPTY_ROW + bound, 0.0
         gauge, unit = self.gauges[self.components[port]], self.units[port]
         floor = unit * min(1.0, gauge[_SIZE])
-        cap = max(floor, unit * min(gauge[_MOST_BOUND], gauge[_ROOM])) + ROUNDING * terms
-        whole = 1 + self.largest_bound
-        return float(min(min(floor, 1.0) + bound + _CANCELLATION * terms, cap, whole))
+        own = min(floor, 1.0) + bound + _CANCELLATION * terms
+        cap = max(floor, unit * min(gauge[_MOST_BOUND], gauge[_ROOM]))
+        rounding = ROUNDING * min(terms, _RUNAWAY * unit * gauge[_MOST_BOUND])
+        return min(own, cap, 1 + self.largest_bound), rounding
 
     @kernel
-    def of_column(self, j: int, gradient: float, terms: float, bend_terms: float) -> float:
-        """The scale of a reduced cost, given the gradient, Σ |aᵢⱼ yᵢ| and Σ |pⱼₖ xₖ|."""
+    def of_column(
+        self, j: int, gradient: float, terms: float, bend_terms: float
+    ) -> tuple[float, float]:
+        """The same for a reduced cost, given the gradient, Σ |aᵢⱼ yᵢ| and Σ |pⱼₖ xₖ|."""
         gauge, unit, bend = self.gauges[self.components[j]], self.units[j], self.diagonal[j]
         floor = unit * min(1.0, gauge[_PRICE], gauge[_SLOPE])
-        floor = max(floor, math.sqrt(bend * self.objective), 1e-300)
-        curved = min(_CANCELLATION * bend_terms, bend * self.reach(j) + ROUNDING * bend_terms)
-        cap = max(floor, unit * gauge[_SLOPE]) + ROUNDING * (terms + bend_terms)
+        floor = max(floor, _CURVED * math.sqrt(bend * self.objective), 1e-300)
+        curved = _CANCELLATION * min(bend_terms, _RUNAWAY * bend / unit)
         own = min(floor, 1.0) + abs(gradient) + _CANCELLATION * terms + curved
-        return float(min(own, cap, 1 + self.largest_cost + self.largest_slope))
+        cap = max(floor, unit * gauge[_SLOPE])
+        data = unit * gauge[_MOST_COST] + bend * gauge[_MOST_BOUND] / unit
+        rounding = ROUNDING * min(terms + bend_terms, _RUNAWAY * data)
+        return min(own, cap, 1 + self.largest_cost + self.largest_slope), rounding
 
 
 @kernel

@@ -12,6 +12,7 @@ from sigflow.nonlinearities.cones import (
     Cone,
     FreeCone,
     NonnegativeCone,
+    RotatedCone,
     SecondOrderCone,
     SemidefiniteCone,
     ZeroCone,
@@ -21,12 +22,15 @@ from sigflow.problems.linear import LinearProgram, PolyhedralProgram
 from sigflow.problems.quadratic import QuadraticProgram
 from sigflow.problems.result import Result
 
+_NO_BOUND = 1e30  # a cone program takes this for infinity
+
 
 class Stuffed(NamedTuple):
-    """Minimise ½ xᵀP x + cᵀx over lower ≤ x ≤ upper, with A x − b in the cones that follow."""
+    """Minimise ½ xᵀP x + cᵀx + offset over lower ≤ x ≤ upper, with A x − b in these cones."""
 
     P: Any
     c: Vector
+    offset: float
     A: Any
     b: Vector
     lower: Any
@@ -73,11 +77,11 @@ def translate(data: Stuffed) -> Translation:
 
 
 class _Polyhedral(Translation):
-    _vectors = ("c", "lower", "upper", "row_lower", "row_upper")
+    _vectors = ("c", "offset", "lower", "upper", "row_lower", "row_upper")
 
     def __init__(self, data: Stuffed) -> None:
         row_upper = np.where(np.arange(len(data.b)) < data.zero, data.b, np.inf)
-        bounds: dict[str, Any] = {"lower": data.lower, "upper": data.upper}
+        bounds: dict[str, Any] = {"lower": data.lower, "upper": data.upper, "offset": data.offset}
         bounds |= {"row_lower": data.b, "row_upper": row_upper}
         if data.P is None:
             self.problem = LinearProgram(data.c, data.A, **bounds)
@@ -95,6 +99,7 @@ class _Conic(Translation):
     _vectors = ("c", "b", "offset")
 
     def __init__(self, data: Stuffed) -> None:
+        data = data._replace(b=np.where(data.b == -np.inf, -_NO_BOUND, data.b))
         A, size = data.A, len(data.c)
         blocks = [SemidefiniteCone(order) for order in data.semidefinite]
         is_moved = _only_pick_variables(A, blocks)
@@ -107,21 +112,18 @@ class _Conic(Translation):
         self._T = T = scipy.sparse.csr_array((gains, (order, np.arange(size))), (size, size))
         self._origin = origin = T[:, : picks.nnz] @ data.b[self._moved]
 
-        # An inequality with an infinite side says nothing, and a cone program has no room for it.
-        self._kept = ~self._moved
-        inequalities = slice(data.zero, data.zero + data.nonnegative)
-        self._kept[inequalities] = data.b[inequalities] > -np.inf
+        turn, second_order = _rotations(data)
+        self._mix = turn[~self._moved]
         identity = scipy.sparse.eye_array(size, format="csr")
         sides = np.concatenate([data.lower, -data.upper])
         bounds = scipy.sparse.vstack([identity, -identity], format="csr")[sides > -np.inf]
-        rows = scipy.sparse.vstack([A[self._kept], bounds], format="csr")
-        b = np.concatenate([data.b[self._kept], sides[sides > -np.inf]])
+        rows = scipy.sparse.vstack([self._mix @ A, bounds], format="csr")
+        b = np.concatenate([self._mix @ data.b, sides[sides > -np.inf]])
 
-        second_order = {size: SecondOrderCone(size) for size in set(data.second_order)}
         row_cones: list[Cone] = [
             ZeroCone(data.zero),
-            NonnegativeCone(int(self._kept[inequalities].sum())),
-            *(second_order[size] for size in data.second_order),
+            NonnegativeCone(data.nonnegative),
+            *second_order,
             *(block for block, moved in zip(blocks, is_moved, strict=True) if not moved),
             NonnegativeCone(bounds.shape[0]),
         ]
@@ -134,7 +136,7 @@ class _Conic(Translation):
             [*cones, FreeCone(size - picks.nnz)],
             row_cones=row_cones,
             P=None if data.P is None else T.T @ data.P @ T,
-            offset=(data.c + bend / 2) @ origin,
+            offset=data.offset + (data.c + bend / 2) @ origin,
         )
 
     def primal(self, result: Result) -> Vector:
@@ -146,10 +148,30 @@ class _Conic(Translation):
         reduced = result.reduced_costs
         if result.certificate is not None:
             reduced = -as_map(self.problem.A).transposed_times(y)
-        duals = np.zeros(len(self._kept))
-        duals[self._kept] = y[: self._kept.sum()]
+        duals: Vector = self._mix.T @ y[: self._mix.shape[0]]
         duals[self._moved] = reduced[: self._moved.sum()]
         return duals
+
+
+def _rotations(data: Stuffed) -> tuple[Any, list[Cone]]:
+    """A map of the rows, and the cones that take the second-order ones' place after it.
+
+    ‖u‖² ≤ s t arrives as ‖(s − t, 2 u)‖ ≤ s + t, whose digits cancel if s and t are far apart.
+    Where the first two rows are such a sum and difference, a rotated cone takes them apart again.
+    """
+    sizes, rows = np.array(data.second_order, int), len(data.b)
+    heads = data.zero + data.nonnegative + np.cumsum(sizes) - sizes
+    is_rotated = sizes > 2
+    first, second = abs(data.A[heads[is_rotated]]), abs(data.A[heads[is_rotated] + 1])
+    is_rotated[sizes > 2] = (first.sum(axis=1) > 0) & ((first != second).sum(axis=1) == 0)
+    heads, diagonal = heads[is_rotated], np.ones(rows)
+    diagonal[heads], diagonal[heads + 1] = 0.5, -1.0
+    entries = np.concatenate([diagonal, np.repeat([0.5, 1.0], len(heads))])
+    places = np.hstack([np.tile(np.arange(rows), (2, 1)), [heads, heads + 1], [heads + 1, heads]])
+    kinds = list(zip(is_rotated.tolist(), data.second_order, strict=True))
+    cones = {kind: (RotatedCone if kind[0] else SecondOrderCone)(kind[1]) for kind in set(kinds)}
+    turn = scipy.sparse.csr_array((entries, (places[0], places[1])), (rows, rows))
+    return turn, [cones[kind] for kind in kinds]
 
 
 def _only_pick_variables(A: Any, blocks: list[SemidefiniteCone]) -> Flags:

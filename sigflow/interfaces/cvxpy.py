@@ -77,10 +77,11 @@ class SigflowSolver(ConicSolver):
         return f"@misc{{sigflow,\n  title = {{sigflow}},\n  note = {{Version {__version__}}}\n}}\n"
 
     def apply(self, problem: Any) -> tuple[dict[str, Any], dict[str, Any]]:
-        """The conic data, with the counts that CVXPY gives its solvers of quadratic programs."""
+        """The conic data, with the constant and the counts that CVXPY gives its solvers of QPs."""
         data, inverse_data = super().apply(problem)
         dims = data[self.DIMS]
-        return data | {"n_eq": dims.zero, "n_ineq": dims.nonneg}, inverse_data
+        counts = {"n_eq": dims.zero, "n_ineq": dims.nonneg}
+        return data | counts | {settings.OFFSET: inverse_data[settings.OFFSET]}, inverse_data
 
     def solve_via_data(
         self,
@@ -116,9 +117,8 @@ class SigflowSolver(ConicSolver):
         )
         if status == settings.INFEASIBLE:
             return failure_solution(status, statistics, duals)
-        value = result.objective + inverse_data[settings.OFFSET]
         primal = {inverse_data[self.VAR_ID]: translation.primal(result)}
-        return Solution(status, value, primal, duals, statistics)
+        return Solution(status, result.objective, primal, duals, statistics)
 
 
 def _stuffed(data: dict[str, Any]) -> Stuffed:
@@ -127,6 +127,7 @@ def _stuffed(data: dict[str, Any]) -> Stuffed:
     return Stuffed(
         P=data.get(settings.P),
         c=data[settings.C],
+        offset=float(data[settings.OFFSET]),
         A=-data[settings.A],
         b=-data[settings.B],
         lower=data.get(settings.LOWER_BOUNDS),

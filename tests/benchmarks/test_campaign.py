@@ -3,7 +3,8 @@
 import pytest
 
 import sigflow as sf
-from benchmarks.campaign import FAMILIES, KINDS, planted, trials
+from benchmarks.campaign import FAMILIES, KINDS, change_for, planted, trials
+from benchmarks.campaign.transformed import CHANGES
 from benchmarks.harness import Verdict
 
 ROUND = len(KINDS) * len(FAMILIES)
@@ -23,3 +24,13 @@ def test_dependent_equations_keep_their_multipliers_small(seed):
     assert result.status == "optimal"
     assert result.objective == pytest.approx(case.objective, abs=1e-4)
     assert abs(result.y).max() < 1e4
+
+
+@pytest.mark.parametrize("change", CHANGES)
+def test_copies_in_other_units_get_no_false_claim_and_are_mostly_solved(change):
+    seeds = [seed for seed in range(2 * ROUND) if change_for(seed)]
+    found = [next(trials(seed, max_iterations=500, change=change)) for seed in seeds]
+    assert [each for each in found if each.verdict is Verdict.FALSE_CLAIM] == []
+    # Rounding the moved data can make a problem with no interior infeasible, or hide a narrow miss.
+    least = 0.8 if change == "origin" else 0.95
+    assert sum(each.verdict is Verdict.SOLVED for each in found) >= least * len(found)

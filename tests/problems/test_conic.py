@@ -127,7 +127,8 @@ def test_only_true_certificates_pass():
     assert infeasible.infeasibility_certificate(np.array([-7.0, 3, 4])) is None
     unbounded = check_for(sf.ConeProgram([0, 1, 0], [[0, 0, 1]], [0], CONE))
     assert unbounded.improving_ray(np.array([2.0, -1, 0])) is not None
-    assert unbounded.improving_ray(np.array([2.0, -1, 1e-6])) is None
+    assert unbounded.improving_ray(np.array([2.0, -1, 1e-6]))[2] == 0  # only without its noise
+    assert unbounded.improving_ray(np.array([2.0, -1, 1e-4])) is None
     assert unbounded.improving_ray(np.array([2.0, 1, 0])) is None
     curved = check_for(sf.ConeProgram([0, 1, 0], [[0, 0, 1]], [0], CONE, P=np.eye(3)))
     assert curved.improving_ray(np.array([2.0, -1, 0])) is None

@@ -1,10 +1,15 @@
 """Checks of the proofs that a conic region is empty, or that a cost falls for ever within it.
 
 Both proofs need some sums to lie in a cone, which rounding can spoil. Such a leak is measured
-against the terms of that cone's sums. A curved cone lets a feasible problem have near-proofs
-whose leak is the square of their margin, so the leak must be tiny beside the margin too.
+against the terms of that cone's sums, in balanced units.
+
+A curved cone allows near-proofs that are false. With u² ≤ t and u ≥ 1e6, a tangent to the parabola
+is within 1e-12 of a proof of infeasibility, and only t = 1e12 refutes it. The mark of such a
+near-proof is that it rests on something as small as the square root of its leak: its margin, one
+entry of a cone, or a multiplier of a huge right side. Each of these is refused.
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -17,6 +22,7 @@ from sigflow.linalg.norms import largest
 from sigflow.nonlinearities.cones.product import ConeProduct
 
 _LEAK = 1e-11
+_LEAST_LEAK = 1e-16  # a smaller one cannot be seen
 _MARGIN = 1e-9  # of the terms that make it up: anything less may be rounding
 _SAFETY = 1e-4  # the most of the margin that leaks may explain
 _NOISE_LEVELS = (1e-13, 1e-11, 1e-9, 1e-7, 1e-5)
@@ -32,78 +38,123 @@ class _Verdict(NamedTuple):
         return self.margin > _MARGIN and self.leak <= min(_LEAK, _SAFETY * self.margin)
 
 
+class _Side(NamedTuple):
+    """The cones of x or of the rows, or their duals, and what brings a vector to balanced units."""
+
+    cones: ConeProduct
+    is_dual: bool
+    weights: Vector
+
+    def nearest(self, z: Vector) -> Vector:
+        return self.cones.nearest_dual(z) if self.is_dual else self.cones.nearest(z)
+
+    def excess(self, z: Vector) -> Vector:
+        return self.cones.nearest(-z) if self.is_dual else z - self.cones.nearest(z)
+
+    def peaks(self, z: Vector) -> Vector:
+        """For each entry, the largest of its cone, in that entry's own units."""
+        return self.cones.peaks(z * self.weights) / self.weights
+
+    def faintness(self, z: Vector, leak: float) -> float:
+        """The largest share of its cone's peak that an entry has, among those which the leak
+        could explain. Cones in which z lies too deep for the leak to matter are passed over."""
+        peaks = self.peaks(z)
+        shares = np.abs(z) / np.maximum(peaks, 1e-300)
+        shares[shares > 10 * math.sqrt(leak)] = 0.0
+        if largest(shares) <= _LEAK:
+            return 0.0
+        is_shallow = self.cones.peaks(self.excess(z - 1e3 * leak * peaks * self.cones.interior()))
+        return largest(shares[is_shallow > 0])
+
+
 def infeasibility_certificate(region: ConicRegion, y: Vector) -> Vector | None:
     """y in the dual of the rows' cones, with bᵀy > 0 and −Aᵀy in the dual of x's cones."""
-
-    def judge(y: Vector) -> _Verdict:
-        peaks = region.row_cones.peaks(y)
-        margin = _margin(region.b, y, peaks)
-        if not margin > _MARGIN:
-            return _Verdict(margin)
-        sums, sizes = np.empty((2, region.A.columns))
-        region.A.sum_terms_transposed(peaks, sums, sizes)
-        excess = region.cones.nearest(region.A.transposed_times(y))
-        return _Verdict(margin, *_leaks(excess, region.cones.peaks(sizes), region.column_units))
-
     if not region.b @ y > 0:
         return None
-    return _tidied_proof(
-        region.row_cones.nearest_dual(y), region.row_cones, region.row_units, judge
-    )
+    rows = _Side(region.row_cones, True, region.row_units)
+    columns = _Side(region.cones, True, 1 / region.column_units)
+
+    def judge(y: Vector) -> _Verdict:
+        return _verdict(y, rows, region.b, columns, region.A.sum_terms_transposed, -1.0)
+
+    return _tidied_proof(y, rows, judge)
 
 
 def improving_ray(
     region: ConicRegion, c: Vector, P: StoredMatrix | None, direction: Vector
 ) -> Vector | None:
     """d in x's cones, with cᵀd < 0, P d = 0 and A d in the rows' cones."""
-
-    def judge(ray: Vector) -> _Verdict:
-        peaks = region.cones.peaks(ray)
-        margin = _margin(-c, ray, peaks)
-        if not margin > _MARGIN:
-            return _Verdict(margin)
-        moved = region.A.times(ray)
-        excess = moved - region.row_cones.nearest(moved)
-        sizes = region.row_cones.peaks(_terms(region.A, peaks))
-        leak, spill = _leaks(excess, sizes, region.row_units)
-        if P is not None:
-            leak = max(leak, _leaks(P.times(ray), _terms(P, peaks), region.column_units)[0])
-        return _Verdict(margin, leak, spill)
-
     if not c @ direction < 0:
         return None
-    return _tidied_proof(region.cones.nearest(direction), region.cones, region.column_units, judge)
+    columns = _Side(region.cones, False, region.column_units)
+    rows = _Side(region.row_cones, False, 1 / region.row_units)
+
+    def judge(ray: Vector) -> _Verdict:
+        verdict = _verdict(ray, columns, -c, rows, region.A.sum_terms, 1.0)
+        if P is None or verdict.leak == np.inf:
+            return verdict
+        bend, terms = np.empty((2, len(ray)))
+        P.sum_terms(columns.peaks(ray), bend, terms)
+        return verdict._replace(leak=max(verdict.leak, _share(P.times(ray), terms)))
+
+    return _tidied_proof(direction, columns, judge)
+
+
+def _verdict(
+    proof: Vector,
+    side: _Side,
+    gains: Vector,
+    other: _Side,
+    sum_terms: Callable[[Vector, Vector, Vector], None],
+    sign: float,
+) -> _Verdict:
+    """Whether gainsᵀproof > 0, and `sign` times its sums lie in the other side's cones."""
+    peaks = side.peaks(proof)
+    worth = max(float(np.abs(gains) @ peaks), 1e-300)
+    margin = float(gains @ proof) / worth
+    if not margin > _MARGIN:
+        return _Verdict(margin)
+    sums, terms, unused = np.empty((3, len(other.weights)))
+    sum_terms(proof, sums, unused)
+    sum_terms(peaks, unused, terms)
+    excess = other.excess(sign * sums)
+    leak = max(_share(excess, other.peaks(terms)), _share(side.excess(proof), peaks), _LEAST_LEAK)
+    if leak <= _LEAK:
+        faint = max(side.faintness(proof, leak), other.faintness(sign * sums, leak))
+        # What the largest multiplier would be worth if it met the largest gain.
+        most = largest(proof * side.weights) * largest((gains / side.weights)[peaks > 0])
+        is_delicate = leak * (most / worth) ** 2 > 1e-2 * margin
+        leak = max(leak, faint, float(is_delicate))
+    return _Verdict(margin, leak, largest(excess * other.weights))
 
 
 def _tidied_proof(
-    candidate: Vector, cones: ConeProduct, units: Vector, judge: Callable[[Vector], _Verdict]
+    candidate: Vector, side: _Side, judge: Callable[[Vector], _Verdict]
 ) -> Vector | None:
-    """The candidate with largest entry 1, if it is a proof as it stands or without faint cones."""
-    loudness = cones.peaks(candidate * units)
-    size = largest(loudness)
+    """The candidate with largest entry 1, if it is a proof as it stands or without its noise."""
+    candidate = side.nearest(candidate)
+    size = largest(candidate * side.weights)
     if not 0 < size < np.inf:
         return None
     candidate = candidate / size
     verdict = judge(candidate)
-    for level in _NOISE_LEVELS:
-        if verdict.proves or verdict.spill > 100 * _NOISE_LEVELS[-1]:
-            break
-        faint = (loudness < level * size) & (candidate != 0)
-        if level >= verdict.spill / 100 and faint.any():
-            candidate[faint] = 0.0
-            verdict = judge(candidate)
-    return candidate / largest(candidate) if verdict.proves else None
+    if verdict.proves:
+        return candidate / largest(candidate)
+    if verdict.spill > 100 * _NOISE_LEVELS[-1]:
+        return None
+    by_entry = np.abs(candidate) * side.weights
+    by_cone, cleared = side.cones.peaks(by_entry), {np.count_nonzero(by_entry == 0)}
+    for loudness in (by_cone, by_entry):
+        for level in _NOISE_LEVELS:
+            is_noise = loudness < level
+            count = np.count_nonzero(is_noise)
+            if level >= verdict.spill / 100 and count not in cleared:
+                cleared.add(count)
+                tidied = np.where(is_noise, 0.0, candidate)
+                if judge(tidied).proves:
+                    return tidied / largest(tidied)
+    return None
 
 
-def _margin(weights: Vector, candidate: Vector, peaks: Vector) -> float:
-    return float(weights @ candidate) / max(float(np.abs(weights) @ peaks), 1e-300)
-
-
-def _terms(matrix: StoredMatrix, x: Vector) -> Vector:
-    sums, sizes = np.empty((2, matrix.rows))
-    matrix.sum_terms(x, sums, sizes)
-    return sizes
-
-
-def _leaks(excess: Vector, sizes: Vector, units: Vector) -> tuple[float, float]:
-    return largest(excess / np.maximum(sizes, 1e-300)), largest(excess / units)
+def _share(excess: Vector, sizes: Vector) -> float:
+    return largest(excess / np.maximum(sizes, 1e-300))

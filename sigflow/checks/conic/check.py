@@ -17,7 +17,7 @@ from sigflow.nonlinearities.cones.product import ConeProduct
 from sigflow.problems.base import Problem
 from sigflow.problems.conic import ConeProgram
 
-_ROW_ROUNDING, _COLUMN_ROUNDING = 1e-9, 1e-5  # the share of a sum's terms that always counts
+_ROW_ALLOWANCE, _COLUMN_ALLOWANCE = 1e-9, 1e-5  # the share of a sum's terms that always counts
 
 
 class ConicCheck(ProgramCheck):
@@ -70,11 +70,6 @@ class ConicCheck(ProgramCheck):
             self.y[i] = y[i] + excess[i] if self.scales.is_priced(len(x) + i) else 0.0
 
     @kernel
-    def _find_room(self) -> None:
-        for k in range(len(self.room)):
-            self.room[k] = 0.0 if self.is_free[k] else abs(self.values[k] - self.lower[k])
-
-    @kernel
     def _find_violations(self) -> tuple[float, float, float]:
         columns, b = len(self.x), self.b
         unborne, missed = self.violations[:columns], self.violations[columns:]
@@ -107,11 +102,10 @@ class ConicCheck(ProgramCheck):
                 if self.violations[k] == 0:
                     continue
                 if k < len(self.x):
-                    scale = self._column_scale(k)
-                    scale += _COLUMN_ROUNDING * (self.terms[k] + self.bend_terms[k])
+                    miss = self._column_miss(k, self.violations[k], _COLUMN_ALLOWANCE)
                 else:
-                    scale = self._row_scale(k, self.b[entry]) + _ROW_ROUNDING * self.terms[k]
-                squares += (self.violations[k] / scale) ** 2
+                    miss = self._row_miss(k, self.violations[k], self.b[entry], _ROW_ALLOWANCE)
+                squares += miss * miss
                 worth += prices[entry] * self.violations[k]
             worst, doubt = max(worst, squares), doubt + abs(worth)
         return math.sqrt(worst), doubt

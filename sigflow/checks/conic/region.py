@@ -14,11 +14,11 @@ class ConicRegion:
     def __init__(self, A: AnyMatrix, cones: ConeProduct, row_cones: ConeProduct) -> None:
         self.A, self.b = as_stored(A), row_cones.apex.copy()
         self.cones, self.row_cones = cones, row_cones
-        # The entries of one cone share a unit and a component, and an empty line has no say in it.
+        # The entries of one cone share a component. An empty line takes its unit from the others.
         sizes, components = units_of(self.A)
         sizes[np.bincount(components)[components] == 1] = 0.0
-        sizes = np.append(cones.peaks(sizes[: cones.size]), row_cones.peaks(sizes[cones.size :]))
-        sizes[sizes == 0] = 1.0
+        peaks = np.append(cones.peaks(sizes[: cones.size]), row_cones.peaks(sizes[cones.size :]))
+        sizes = np.where(sizes > 0, sizes, np.where(peaks > 0, peaks, 1.0))
         link_runs(np.append(cones.group_starts, cones.size + row_cones.group_starts), components)
         self.units = Units(sizes, components)
         self.column_units, self.row_units = sizes[: cones.size], sizes[cones.size :]

@@ -72,19 +72,13 @@ class PolyhedralCheck(ProgramCheck):
             self.y[i] = y[i] if abs(bound) < np.inf and self.scales.is_priced(k) else 0.0
 
     @kernel
-    def _find_room(self) -> None:
-        for k in range(len(self.room)):
-            room = min(self.values[k] - self.lower[k], self.upper[k] - self.values[k])
-            self.room[k] = room if room < np.inf else 0.0
-
-    @kernel
     def _find_violations(self) -> tuple[float, float, float]:
         primal = dual = slackness = unborne = doubt = 0.0
         for k in range(len(self.x), len(self.values)):
             value, slope = self.values[k], self.slopes[k]
             nearest = clip(value, self.lower[k], self.upper[k])
             if value != nearest:
-                primal = max(primal, abs(value - nearest) / self._row_scale(k, nearest))
+                primal = max(primal, self._row_miss(k, value - nearest, nearest, 0.0))
                 doubt += abs(slope * (value - nearest))
             if slope != 0:
                 slackness += slope * (value - (self.lower[k] if slope > 0 else self.upper[k]))
@@ -92,7 +86,7 @@ class PolyhedralCheck(ProgramCheck):
             value, slope = self.values[j], self.slopes[j]
             bound = self.lower[j] if slope > 0 else self.upper[j]
             if abs(bound) > _FAR * (1 + abs(value)):
-                miss = abs(slope) / self._column_scale(j)
+                miss = self._column_miss(j, slope, 0.0)
                 if abs(bound) == np.inf or miss < 1e-9:
                     dual = max(dual, miss)
                     unborne += slope * value

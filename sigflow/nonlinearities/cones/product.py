@@ -33,6 +33,7 @@ class ConeProduct(Nonlinearity):
     apex: Vector
 
     def __init__(self, cones: Sequence[Cone]) -> None:
+        self._cones = cones
         # A long list usually repeats a few objects, and each is looked at once.
         distinct = {id(cone): cone for cone in cones}
         families: dict[Hashable, tuple[int, Cone]] = {}
@@ -108,6 +109,10 @@ class ConeProduct(Nonlinearity):
         by_cone = np.reshape(bounds, (-1, 2))[self.family_of]
         lower, upper = np.repeat(by_cone.T, np.diff(self.starts), axis=1)
         return lower + self.apex, upper + self.apex
+
+    def interior(self) -> Vector:
+        """A point well inside each cone that knows one."""
+        return np.concatenate([np.zeros(0), *(cone.interior() for cone in self._cones)])
 
     def nearest(self, z: Vector) -> Vector:
         """The projection of z on the cones, with their apex at the origin."""

@@ -28,7 +28,7 @@ STAGES: tuple[type[Stage], ...] = (
     TunedLoop,
 )
 _FINISHES, _STEPS_BETWEEN = 3, 3
-_COUNTS = dict.fromkeys(("factorizations", "restarts", "matching_steps", "tracing_steps"), 0)
+COUNTS = dict.fromkeys(("factorizations", "restarts", "matching_steps", "tracing_steps"), 0)
 
 
 class ScatteringLoop(Operator):
@@ -91,6 +91,10 @@ class ScatteringLoop(Operator):
 
     def _reduced(self, point: Estimate | None) -> Estimate | None:
         return point and Estimate(point.x, self._workspace.presolve.reduce(point.y))
+
+    def is_at_last_resort(self) -> bool:
+        """Whether the last stage but one has just given up."""
+        return self._stage is None and self._turn == len(STAGES) - 2
 
     def start_from(self, x: Vector, y: Vector) -> None:
         self._rewind(Estimate(x, y), is_given=True)
@@ -183,8 +187,8 @@ class ScatteringLoop(Operator):
         if self._others is None:
             told = [each.details() for each in self._stages.values() if each is not self._author]
             told.append(self._workspace.details())
-            self._others = told[-1] | {key: sum(t.get(key, 0) for t in told) for key in _COUNTS}
+            self._others = told[-1] | {key: sum(t.get(key, 0) for t in told) for key in COUNTS}
         details = self._others.copy()
         for key, value in self._author.details().items() if self._author else ():
-            details[key] = details[key] + value if key in _COUNTS else value
+            details[key] = details[key] + value if key in COUNTS else value
         return details

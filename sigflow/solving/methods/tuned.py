@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from sigflow.operators.tuned.schedule import ScatteringLoop
+from sigflow.operators.tuned.reframing import default_solver
 from sigflow.operators.tuned.tuning import Tuning
 from sigflow.problems.base import Problem
 from sigflow.runtime.base import Lockstep, Runtime
@@ -24,4 +24,4 @@ class TunedGraph(Tuning, Method):
     name = "graph"
 
     def build(self, problem: Problem, resources: Resources) -> Runtime:
-        return Lockstep(ScatteringLoop(problem, self))
+        return Lockstep(default_solver(problem, self))
