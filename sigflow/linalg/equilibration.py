@@ -9,7 +9,7 @@ from sigflow._jit import Vector, kernel
 from sigflow.linalg.maps import DenseMatrix, SparseMatrix, StoredMatrix
 
 _WILD = 3.0  # the deviation of the entries' natural logarithms
-_GAIN = 0.6
+_GAIN, _CLEAR_GAIN = 0.6, 0.3
 _FIT_STEPS = 100
 _LARGEST_DENSE = 250_000
 _RUIZ_PASSES = 10
@@ -84,7 +84,9 @@ def _undoing_scales(A: StoredMatrix) -> Vector:
     rows, columns = A.array.nonzero()
     terms = _fit_sums(columns, rows + A.columns, logs, len(scales))
     left = logs - terms[columns] - terms[rows + A.columns]
-    return np.exp(-terms) if left.std() < _GAIN * logs.std() else scales
+    # Entries that stay wild, as the powers in a Vandermonde matrix do, were not so by their units.
+    gain = _GAIN if left.std() < _WILD else _CLEAR_GAIN
+    return np.exp(-terms) if left.std() < gain * logs.std() else scales
 
 
 @kernel

@@ -1,6 +1,8 @@
 """The few operations on whole vectors that kernels share."""
 
-from sigflow._jit import Vector, kernel
+import numpy as np
+
+from sigflow._jit import Integers, Vector, kernel
 
 
 @kernel
@@ -15,3 +17,8 @@ def dot(a: Vector, b: Vector) -> float:
 def add_multiple(factor: float, x: Vector, out: Vector) -> None:
     for i in range(len(x)):
         out[i] += factor * x[i]
+
+
+def ramps(lengths: Integers) -> Integers:
+    """0, 1, …, length − 1 for each length in turn."""
+    return np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths)

@@ -159,8 +159,8 @@ class SparseLDL(Record):
                 factor = values[own] * self.leaf_reciprocals[leaf]
                 for entry in range(own, self.leaf_starts[leaf + 1]):
                     column[position[places[entry]]] -= factor * values[entry]
+            panels.sizes[j] = abs(column[position[j]]) + abs(diagonal[self.core[j]])
             column[position[j]] += diagonal[self.core[j]]
-            panels.pivots[j] = column[position[j]]
         self.factor_panels()
         return panels.dropped == 0
 

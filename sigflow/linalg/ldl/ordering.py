@@ -65,7 +65,8 @@ class _QuotientGraph(Record):
         self.length, self.degree = np.diff(starts), np.diff(starts)
         # Nodes with very many neighbours would make the search quadratic. They go last.
         is_crowded = self.length > max(16, 10 * np.sqrt(size))
-        self.crowded = np.flatnonzero(is_crowded)
+        crowded = is_crowded.nonzero()[0]
+        self.crowded = crowded[self.length[crowded].argsort(kind="stable")]
         self.weight = (~is_crowded).astype(np.int64)
         self.remaining = size - len(self.crowded)
         self.last_follower = np.arange(size)

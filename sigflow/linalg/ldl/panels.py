@@ -10,8 +10,8 @@ _dgemm = fortran("blas", "dgemm")
 _PLAIN, _TRANSPOSED = ord("N"), ord("T")
 _NONE = -1
 _STRIP = 12  # columns factored by plain loops between calls of BLAS
-_SWELLING = 1e-15  # of the diagonal, which keeps nearly all pivots clear of rounding
-_NOISE = 2e-16  # a pivot this far below its diagonal entry is only rounding
+_SWELLING = 1e-15  # of the size of a pivot's terms, which keeps nearly all pivots clear of rounding
+_NOISE = 2e-16  # a pivot this far below its terms is only rounding
 _DROPPED = 1e100
 
 
@@ -26,6 +26,7 @@ class Panels(Record):
     values: Vector
     signs: Vector
     pivots: Vector
+    sizes: Vector  # of the terms that each pivot sums, which measures its rounding
     dropped: int  # pivots lost to rounding, whose unknowns come out as zero
 
     position: Indices  # of each row within the current panel
@@ -40,7 +41,7 @@ class Panels(Record):
         widths, heights = np.diff(self.first), np.diff(self.row_starts)
         self.offsets = np.append(0, np.cumsum(widths * heights))
         self.values = np.empty(self.offsets[-1])
-        self.signs, self.pivots = signs, np.empty(len(signs))
+        self.signs, (self.pivots, self.sizes) = signs, np.empty((2, len(signs)))
         self.position = np.empty(len(signs), np.uint32)
         self.waiting, self.next_waiting, self.progress = np.empty((3, len(widths)), np.int64)
         self.scaled = np.empty(MAX_WIDTH * widths.max(initial=0))
@@ -67,7 +68,7 @@ class Panels(Record):
 
     @kernel
     def factor(self) -> None:
-        """Needs the diagonal in `pivots` as well, as the measure of rounding."""
+        """Needs `sizes` to hold those of the terms in the diagonal."""
         self.dropped = 0
         for panel in range(len(self.waiting)):
             self.waiting[panel] = _NONE
@@ -155,6 +156,7 @@ class Panels(Record):
         first, width = self.first[panel], self.first[panel + 1] - self.first[panel]
         height = self.row_starts[panel + 1] - self.row_starts[panel]
         block, pivots = self.values[self.offsets[panel] :], self.pivots[first:]
+        rows = self.rows[self.row_starts[panel] :]
         for j in range(width):
             entries, strip = block[j * height + j : (j + 1) * height], j - j % _STRIP
             if j == strip and j:
@@ -165,12 +167,14 @@ class Panels(Record):
                 factor = earlier[0] * pivots[k]
                 for i in range(len(entries)):
                     entries[i] -= factor * earlier[i]
-            pivot, sign = entries[0] + _SWELLING * pivots[j], self.signs[first + j]
-            if not sign * pivot > _NOISE * abs(pivots[j]):
+            size, sign = self.sizes[first + j], self.signs[first + j]
+            pivot = entries[0] + sign * _SWELLING * size
+            if not sign * pivot > _NOISE * size:
                 pivot = sign * _DROPPED
                 self.dropped += 1
-            pivots[j], reciprocal = pivot, 1 / pivot
+            pivots[j], reciprocal, below = pivot, 1 / pivot, rows[j:]
             for i in range(len(entries)):
+                self.sizes[below[i]] += abs(entries[i] * entries[i] * reciprocal)
                 entries[i] *= reciprocal
 
     @kernel

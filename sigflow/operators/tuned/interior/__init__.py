@@ -1,1 +1,1 @@
-"""Interior-point steps."""
+"""Interior-point steps on the homogeneous self-dual embedding, for any mix of cones."""

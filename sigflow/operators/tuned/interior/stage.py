@@ -1,66 +1,159 @@
-"""Interior-point steps as a stage."""
+"""Interior-point steps as a stage: when they suit, what they cost, and what they offer."""
 
-from typing import Any
+import functools
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from sigflow._jit import Vector
+from sigflow.linalg.maps import as_stored
+from sigflow.linalg.pivoted import PivotedLU
+from sigflow.linalg.projectors import Projector
+from sigflow.linalg.refinement import SaddleMatrix
 from sigflow.nonlinearities.linear import Box
-from sigflow.operators.adaptation.impedances import Impedances
-from sigflow.operators.base import Estimate
-from sigflow.operators.tuned.interior.base import Matching
-from sigflow.operators.tuned.interior.boxes import BoxMatching
+from sigflow.operators.base import Estimate, Proposer
+from sigflow.operators.tuned.interior.border import Border
+from sigflow.operators.tuned.interior.cones.base import Terms
+from sigflow.operators.tuned.interior.cones.intervals import Intervals
+from sigflow.operators.tuned.interior.driver import VANISHED, Driver
+from sigflow.operators.tuned.interior.newton import Newton
+from sigflow.operators.tuned.interior.point import Point
+from sigflow.operators.tuned.interior.start import Start
 from sigflow.operators.tuned.stage import Handover, Stage
 from sigflow.problems.base import Assessment
 
+if TYPE_CHECKING:
+    from sigflow.operators.tuned.interior.conic import ConicSetUp
+    from sigflow.operators.tuned.interior.kkt import ConicKKT
+
+_USUAL_STEPS = 15
+_SLOW = 1e8  # operations in a factor, beside which a check is free
+_LARGEST_PIVOTED = 1500
+
 
 class InteriorPoint(Stage):
-    _steps = 0
+    """For ports in intervals and in the package's own cones, when a factor fits."""
 
-    def _method(self) -> Matching | None:
-        space = self.workspace
-        form, ports = space.form, space.form.ports()
-        if not isinstance(ports, Box):
-            from sigflow.operators.tuned.interior.cones import cone_matching
-
-            return cone_matching(form, space.block, space.tuning.factor_limit)
-        if not (space.block.direct and sum(form.shape)):
-            return None
-        first = Impedances(form, equilibrate=space.tuning.impedances, natural=space.natural)
-        weights = first.weights * (1.0 if form.quadratic is None else first.balance)
-        return BoxMatching(form, ports, space.block, space.natural, weights)
+    _tries: Iterator[tuple[Vector, Vector, Vector]] | None
 
     def suits(self) -> bool:
-        return self.workspace.tuning.matching and self._method() is not None
+        form = self.workspace.form
+        if not (self.workspace.tuning.matching and form.is_stored and sum(form.shape)):
+            return False
+        return self._conic is not None or (isinstance(form.ports(), Box) and self._kkt.direct)
+
+    @functools.cached_property
+    def _conic(self) -> "ConicSetUp | None":
+        if isinstance(self.workspace.form.ports(), Box):
+            return None
+        from sigflow.operators.tuned.interior.conic import conic_set_up
+
+        return conic_set_up(self.workspace)
+
+    @property
+    def _kkt(self) -> "Projector | ConicKKT":
+        """With intervals alone, the matrix to factor is the G block's own."""
+        return self.workspace.block if self._conic is None else self._conic.kkt
 
     def cost(self) -> float:
-        method = self._method()
-        assert method is not None
-        return method.cost
+        cones = self._conic.cost if self._conic else 0.0
+        step = self._kkt.factor_cost + 8 * self._kkt.solve_cost + cones
+        return _USUAL_STEPS * (step + 200 * sum(self.workspace.form.shape))
+
+    @functools.cached_property
+    def _driver(self) -> Driver:
+        space, conic, kkt = self.workspace, self._conic, self._kkt
+        if conic is None:
+            B, P = as_stored(space.form.B), space.form.quadratic
+            saddle = SaddleMatrix(B, None if P is None else as_stored(P))
+            point = Point(saddle, space.natural, np.zeros(0, np.int64))
+            terms, curved, multiply = Terms(len(point.v)), [], saddle.multiply
+        else:
+            point, terms, curved, multiply = (
+                conic.point,
+                conic.terms,
+                conic.cones,
+                conic.kkt.multiply,
+            )
+        cones = [Intervals(point, terms), *curved]
+        newton = Newton(point, terms, cones, Border(multiply, kkt.solve, len(point.v)), kkt.factor)
+        if conic is not None:
+            newton.is_refined[:] = conic.kkt.is_kept
+        self._starts = Start(newton, curved)
+        is_cheap = kkt.factor_cost < 10 * kkt.solve_cost and not curved
+        return Driver(newton, cones, 2 if is_cheap else 4)
 
     def begin(self, handover: Handover) -> bool:
-        self._start(handover.hint)
+        ports: Any = self.workspace.form.ports()
+        if self._conic is None:
+            self.workspace.block.weights = np.zeros(0)  # the loop's factor is about to be lost
+        else:
+            ports = self._conic.ports_of(self.workspace.form)
+        self._data = ports.lower, ports.upper, ports.cost
+        self._factor_by(self._kkt)
+        self._was_warm, self._tries = self._start(handover.hint, *self._data), None
         return True
 
-    def _start(self, hint: Estimate | None) -> None:
-        method = self._method()
-        assert method is not None
-        self._running, method.hint = method, hint
+    def _factor_by(self, factor: "Projector | ConicKKT | PivotedLU") -> None:
+        newton = self._driver.newton
+        newton.factor, newton.border.solve_main = factor.factor, factor.solve
+
+    def _start(self, hint: Estimate | None, lower: Vector, upper: Vector, cost: Vector) -> bool:
+        """Returns whether the hint was of use."""
+        self._driver.point.pose(lower, upper, cost)
+        if not (is_warm := hint is not None and self._starts.warm(hint.x, hint.y)):
+            self._starts.cold()
+        self._driver.reset(checks_every_step=is_warm or self._kkt.factor_cost > _SLOW)
+        self.is_lost = False
+        return is_warm
+
+    def _remedies(self) -> Iterator[tuple[Vector, Vector, Vector]]:
+        """The bounds and costs for each further try from cold, when the steps have stalled."""
+        driver, (lower, upper, cost) = self._driver, self._data
+        newton, size = driver.newton, len(cost)
+        if self._was_warm:
+            yield self._data
+        is_astray = driver.point.tau < VANISHED
+        fits = size <= _LARGEST_PIVOTED and size**2 <= self.workspace.tuning.factor_limit
+        if fits and newton.is_refined.all():
+            system = newton.system
+            self._factor_by(
+                PivotedLU(newton.border.multiply_main, system.diagonal[:size], system.scales[:size])
+            )
+            yield self._data
+        if is_astray:  # no cost makes a cleaner proof of infeasibility, and no right side a ray
+            yield lower, upper, np.zeros(size)
+            yield np.where(np.isinf(lower), lower, 0.0), np.where(np.isinf(upper), upper, 0.0), cost
+
+    def proposer(self) -> Proposer:
+        return self._driver.propose
 
     def sweep(self, count: int) -> None:
-        for _ in range(count):
-            self._running.step()
-        self._steps += count
+        self._driver.run(count)
 
     def iterations_to_check(self) -> int:
-        return self._running.steps_to_check()
+        return self._driver.steps_to_check()
 
     def estimate(self) -> Estimate:
-        estimate = self._running.estimate()
-        self.is_lost = bool(estimate.x_directions or estimate.y_directions)
-        return estimate
+        driver, (rows, columns) = self._driver, self.workspace.form.shape
+        x, y, move = driver.point.v[:columns], driver.point.y[:rows], driver.last_move
+        # When there is no solution τ falls fast, and then the point itself is a ray or a proof.
+        self.is_lost = driver.is_lost or driver.spent
+        if not self.is_lost:
+            return Estimate(x, y)
+        return Estimate(x, y, [x, move.dv[:columns]], [y, move.dy[:rows]])
 
     def adapt(self, assessment: Assessment) -> None:
-        if self._running.spent and self._running.hint is not None:  # a cold start may do better
-            self._start(None)
-        self.spent = self._running.spent
+        driver = self._driver
+        if driver.spent:
+            self._tries = self._tries or self._remedies()
+            if data := next(self._tries, None):
+                self._start(None, *data)
+        self.spent, driver.is_lost = driver.spent, False
 
     def details(self) -> dict[str, Any]:
-        return {"matching_steps": self._steps}
+        if "_driver" not in vars(self):
+            return {}
+        own = {"block": "sparse", "factorizations": self._kkt.factorizations} if self._conic else {}
+        return own | {"matching_steps": self._driver.all_steps}

@@ -9,6 +9,7 @@ import numpy as np
 from sigflow._jit import Flags, Integers, Vector
 from sigflow.linalg.maps import as_map, as_stored
 from sigflow.linalg.projectors import IterativeProjector
+from sigflow.nonlinearities.base import Nonlinearity
 from sigflow.nonlinearities.linear import Box
 from sigflow.operators.adaptation.drift import DriftWatch
 from sigflow.operators.adaptation.impedances import Impedances
@@ -56,9 +57,15 @@ class TunedLoop(Stage):
 
     def _affordable(self, rival: float) -> float:
         """The iterations that it may run. A second factor is better spent on a Newton step."""
+        form, budget = self.workspace.form, _PATIENCE * rival
+        if rival == math.inf:
+            return rival
+        iteration = _prox_cost(form.ports()) + 10 * sum(form.shape) + 1
+        if budget < _LEAST_ITERATIONS * (iteration + as_stored(form.B).size):  # without ordering G
+            return 0.0
         block = self.workspace.block
-        count = _PATIENCE * rival / (block.solve_cost + 10 * sum(self.workspace.form.shape) + 1)
-        is_wasteful = rival < math.inf and (block.factorizations or block.factor_cost > rival / 3)
+        count = budget / (iteration + block.solve_cost)
+        is_wasteful = block.factorizations or block.factor_cost > rival / 3
         return 0.0 if count < _LEAST_ITERATIONS or is_wasteful else count
 
     def _space(self) -> Workspace:
@@ -216,3 +223,11 @@ class MatrixFreeLoop(TunedLoop):
             self._unfactored = Workspace(form, dataclasses.replace(tuning, factor_limit=0))
         self._unfactored.form = form
         return self._unfactored
+
+
+def _prox_cost(ports: Nonlinearity) -> float:
+    """As if every group of ports were a matrix to project, which no smaller cone much outweighs."""
+    if ports.separable:
+        return 0.0
+    sizes = ports.groups(ports.size)
+    return float((10 * sizes**1.5 + 600 * sizes)[sizes > 1].sum())

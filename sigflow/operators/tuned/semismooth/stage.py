@@ -29,7 +29,7 @@ _LEAST_DAMPING = 1e-10
 
 
 class SemismoothNewton(Stage):
-    _all_steps = 0
+    _all_steps, _block_name = 0, "dense"
 
     def suits(self) -> bool:
         form = self.workspace.form
@@ -84,7 +84,9 @@ class SemismoothNewton(Stage):
         self._steps += 1
         weights = np.append(self._column_weights[self._sliding], self._row_weights / self._damping)
         change = np.append(np.zeros(len(self._sliding)), self._miss)
-        projector(self._part, None, weights / self._step, self._limit).solve(change)
+        block = projector(self._part, None, weights / self._step, self._limit)
+        block.solve(change)
+        self._block_name = block.name
         self._dy = -change[len(self._sliding) :]
         turn = self._B.transposed_times(self._dy)
         length = self._line_search(turn)
@@ -140,4 +142,4 @@ class SemismoothNewton(Stage):
             self._start(None)
 
     def details(self) -> dict[str, Any]:
-        return {"matching_steps": self._all_steps}
+        return {"block": self._block_name, "matching_steps": self._all_steps}

@@ -19,7 +19,7 @@ from sigflow._jit import Integers, Matrix, Record, Vector, kernel
 from sigflow.linalg.equilibration import balancing_scales
 from sigflow.linalg.maps import DenseMatrix, StoredMatrix, as_stored
 from sigflow.linalg.projectors import unfactored
-from sigflow.linalg.projectors.refinement import RefinedSystem
+from sigflow.linalg.refinement import RefinedSystem, SaddleMatrix
 
 _KEPT_ENTRIES = 2**24  # of 8 bytes each
 # These are relative to the largest curvature, in balanced units.
@@ -76,7 +76,7 @@ class Responses(Record):
 
         T = _rows(A, self.equalities)
         self.block = unfactored(T, P, limit)
-        self.system = RefinedSystem(self.block, T, P)
+        self.system = RefinedSystem(SaddleMatrix(T, P).multiply, self.block.solve, sum(T.shape), 2)
         self.damping = self.system.diagonal[:columns]
         self.solve_cost = 3 * self.block.solve_cost + 4.0 * (A.size + P.size) + 20.0 * size
         weights = np.empty(columns + T.rows)

@@ -1,5 +1,1 @@
-"""The matching phase for cones, in which each cone has a matrix for its impedance."""
-
-from sigflow.operators.tuned.interior.cones.phase import cone_matching
-
-__all__ = ["cone_matching"]
+"""The cones that interior-point steps know: each gives its own scaling and step length."""

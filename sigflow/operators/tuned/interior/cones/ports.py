@@ -26,9 +26,17 @@ class ConicPorts(NamedTuple):
     upper: Vector
     cost: Vector
 
+    def with_copies(self, inputs: Integers) -> "ConicPorts":
+        """These inputs set free, and their cones put on as many more outputs."""
+        if not len(inputs):
+            return self
+        ports = ConicPorts(*(np.append(each, each[inputs]) for each in self))
+        ports.kind[inputs], ports.lower[inputs], ports.cost[-len(inputs) :] = INTERVAL, -np.inf, 0.0
+        return ports
+
 
 def conic_ports(variables: Iterable[Variable]) -> ConicPorts | None:
-    """The ports of all the variables, or None if some function has no matrix impedance."""
+    """The ports of all the variables, or None if some function is not a box or a cone."""
     described = [_described(each.function) for each in variables]
     parts = [part for part in described if part is not None]
     if not parts or len(parts) < len(described):

@@ -1,4 +1,4 @@
-"""What is left in the linear block when semidefinite cones are eliminated: CᵀH⁻¹C.
+"""What is left in the KKT matrix when semidefinite cones are eliminated: CᵀH⁻¹C.
 
 Column j of C holds a symmetric matrix Aⱼ for each cone, its *term*, and entry (i, j) of the result
 sums trace(Aᵢ G Aⱼ G) with G = RᵀR. As in Fujisawa, Kojima and Nakata, "Exploiting sparsity in
@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from sigflow._jit import Integers, Matrix, Record, Vector, kernel
+from sigflow._jit import Indices, Integers, Matrix, Record, Vector, kernel
 from sigflow.linalg.ldl import TooMuchFill
-from sigflow.linalg.symmetric import gram, product
-from sigflow.operators.tuned.interior.cones.impedances import SemidefiniteImpedance
+from sigflow.linalg.maps import SparseMatrix
+from sigflow.linalg.symmetric import product
 
 _BLAS_GAIN = 16  # how many entries a matrix product finds in the time that a loop finds one
 
@@ -22,7 +22,6 @@ _BLAS_GAIN = 16  # how many entries a matrix product finds in the time that a lo
 class SchurComplement(Record):
     """Term t is Σ weight (eₚ e_qᵀ + e_q eₚᵀ) / 2 over its entries."""
 
-    impedance: SemidefiniteImpedance
     first_term: Integers
     column: Integers
     first_entry: Integers
@@ -30,15 +29,16 @@ class SchurComplement(Record):
     q: Integers
     weight: Vector
 
-    def __init__(self, C: Any, impedance: SemidefiniteImpedance) -> None:
-        self.impedance, self._width = impedance, C.shape[1]
+    def __init__(self, C: Any, starts: Integers, offset: int) -> None:
+        """Cone k has the rows of C from `starts[k]`, and column j is unknown `offset + j`."""
+        self._width = offset + C.shape[1]
         entries = C.tocoo()
-        cone = np.searchsorted(impedance.starts, entries.row, side="right") - 1
+        cone = np.searchsorted(starts, entries.row, side="right") - 1
         _, term, counts = np.unique(
             cone * self._width + entries.col, return_inverse=True, return_counts=True
         )
         order = np.lexsort((-term, -counts[term], cone))
-        cone, place = cone[order], (entries.row - impedance.starts[cone])[order]
+        cone, place = cone[order], (entries.row - starts[cone])[order]
         self.p = ((np.sqrt(8 * place + 1) - 1) // 2).astype(np.int64)
         self.q = place - self.p * (self.p + 1) // 2
         self.weight = entries.data[order] * np.where(self.p == self.q, 1.0, np.sqrt(2))
@@ -46,32 +46,34 @@ class SchurComplement(Record):
             : len(counts) + 1
         ]
         firsts = self.first_entry[:-1]
-        self.column = entries.col[order][firsts].astype(np.int64)
-        self.first_term = np.searchsorted(cone[firsts], np.arange(len(impedance.starts)))
+        self.column = offset + entries.col[order][firsts].astype(np.int64)
+        self.first_term = np.searchsorted(cone[firsts], np.arange(len(starts)))
+        self.cost = 40 * float((np.diff(self.first_term) ** 2.0).sum())
 
-    def pattern(self, limit: float) -> Any:
-        """Ones wherever the complement has an entry."""
+    def pattern(self, limit: float) -> tuple[Integers, Integers]:
+        """The rows and columns of the complement's entries below the diagonal."""
         if min((np.diff(self.first_term) ** 2.0).sum(), self._width**2) > limit:
             raise TooMuchFill
         shape = len(self.first_term) - 1, self._width
         touches = scipy.sparse.csr_array(
             (np.ones(len(self.column), bool), self.column.copy(), self.first_term), shape
         )
-        return touches.T @ touches
+        rows, columns = (touches.T @ touches).tocoo().coords
+        return rows[rows > columns], columns[rows > columns]
 
     @kernel
-    def add_to(self, diagonal: Vector, starts: Integers, columns: Integers, lower: Vector) -> None:
-        """Add the complement to a diagonal, and to the rows of a sorted strict lower triangle."""
-        for cone in range(len(self.first_term) - 1):
-            G, stop = gram(self.impedance.factor(cone)), self.first_term[cone + 1]
-            traces = np.empty(stop - self.first_term[cone])
-            for term in range(self.first_term[cone], stop):
-                self._fill_traces(G, term, stop, traces)
-                own = self.column[term]
-                diagonal[own] += traces[0]
-                for later in range(term + 1, stop):
-                    i, j = max(own, self.column[later]), min(own, self.column[later])
-                    lower[_find(columns, starts[i], starts[i + 1], j)] += traces[later - term]
+    def add(self, cone: int, G: Matrix, sign: float, diagonal: Vector, lower: SparseMatrix) -> None:
+        """Add one cone's complement to a diagonal, and to a sorted strict lower triangle."""
+        stop, starts = self.first_term[cone + 1], lower.starts
+        traces = np.empty(stop - self.first_term[cone])
+        for term in range(self.first_term[cone], stop):
+            self._fill_traces(G, term, stop, traces)
+            own = self.column[term]
+            diagonal[own] += sign * traces[0]
+            for later in range(term + 1, stop):
+                i, j = max(own, self.column[later]), min(own, self.column[later])
+                entry = _find(lower.indices, np.int64(starts[i]), np.int64(starts[i + 1]), j)
+                lower.values[entry] += sign * traces[later - term]
 
     @kernel
     def _fill_traces(self, G: Matrix, term: int, stop: int, traces: Vector) -> None:
@@ -115,9 +117,10 @@ class SchurComplement(Record):
 
 
 @kernel
-def _find(columns: Integers, start: int, stop: int, column: int) -> int:
-    if start + column < stop and columns[start + column] == column:  # the row is full so far
-        return start + column
+def _find(columns: Indices, start: int, stop: int, column: int) -> int:
+    guess = start + column - np.int64(columns[start])
+    if guess < stop and columns[guess] == column:  # the row is full so far
+        return int(guess)
     while stop - start > 1:
         middle = (start + stop) // 2
         start, stop = (middle, stop) if columns[middle] <= column else (start, middle)

@@ -8,21 +8,27 @@ from benchmarks.campaign import socp
 from benchmarks.conic import violation
 from sigflow.checks.choice import check_for
 from sigflow.nonlinearities import Box, FreeCone, RotatedCone, SecondOrderCone, SemidefiniteCone
-from sigflow.operators.tuned.interior.cones.complementarity import Complementarity
-from sigflow.operators.tuned.interior.cones.equations import MatchedBlock
-from sigflow.operators.tuned.interior.cones.phase import ConeMatching
-from sigflow.operators.tuned.interior.cones.ports import conic_ports
+from sigflow.operators.tuned.interior.stage import InteriorPoint
+from sigflow.operators.tuned.stage import Handover, Workspace
+from sigflow.operators.tuned.tuning import Tuning
 from tests.support import data
 
 
-def matched_point(problem, limit=10**8):
-    """Where the phase alone ends, with no help from the plain loop."""
-    form, check = problem.async_form(), check_for(problem)
-    phase = ConeMatching(form, conic_ports(form.inputs + form.outputs), 0.0, limit)
+def stage_for(problem, limit=10**8, hint=None):
+    workspace = Workspace(problem, Tuning(factor_limit=limit))
+    workspace.refresh()
+    stage = InteriorPoint(workspace)
+    return stage if stage.suits() and stage.begin(Handover(hint, hint, None)) else None
+
+
+def last_point(problem):
+    """Where the steps alone end, with no help from the loop."""
+    stage, check = stage_for(problem), check_for(problem)
     while True:
-        phase.step()
-        point = check.assess(*phase.estimate()[:2])
-        if phase.spent or point.residuals.worst <= 1e-6:
+        stage.sweep(1)
+        point = check.assess(*stage.estimate()[:2])
+        stage.adapt(point)
+        if stage.spent or point.residuals.worst <= 1e-6:
             return point
 
 
@@ -47,28 +53,36 @@ def planted_program(cones, row_cones, density, quadratic=False):
 MIXED = [SemidefiniteCone(4), RotatedCone(4), SemidefiniteCone(1), FreeCone(2), SemidefiniteCone(3)]
 
 
-@pytest.mark.parametrize("pivoted", [False, True])
+@pytest.mark.parametrize("cones", [[FreeCone(5), SecondOrderCone(3)], MIXED])
 @pytest.mark.parametrize(("order", "density"), [(3, 0.8), (40, 0.01)])
-def test_the_block_solves_with_the_matched_impedances(order, density, pivoted):
-    row_cones = [SecondOrderCone(4), SemidefiniteCone(order), SemidefiniteCone(2)]
-    form = planted_program([FreeCone(5), SecondOrderCone(3)], row_cones, density)[0].async_form()
-    system = Complementarity(form, conic_ports(form.inputs + form.outputs))
-    block, rng = MatchedBlock(system, 1e8), np.random.default_rng(1)
-    u, v = 10 * block.centre() + rng.uniform(-1, 1, (2, len(system.q)))
-    v[system.parts[0]] = 0
-    assert block.match(u, v)
-    block.factor(1e-10, 1.0, pivoted)
-    # H takes u to v, so (M + H) u is known without H.
-    seen = block.solve(block.inverted(system.M @ u + v, True))
-    np.testing.assert_allclose(block.inverted(seen, False), u, atol=1e-5)
-    assert not block.match(-u, v)
+def test_a_move_meets_its_linear_equations_with_no_refinement(cones, order, density):
+    row_cones = [SecondOrderCone(4), SemidefiniteCone(order), SemidefiniteCone(2), RotatedCone(3)]
+    stage = stage_for(planted_program(cones, row_cones, density)[0])
+    stage.sweep(2)
+    point, newton, move = stage._driver.point, stage._driver.newton, stage._driver.first
+
+    def residuals():
+        point.find_residuals()
+        pairs = slice(point.pairs)
+        borne = np.bincount(point.ports[pairs], point.signs[pairs] * point.forces[pairs])
+        imbalance = point.slopes - np.pad(borne, (0, len(point.v) - len(borne)))
+        return np.append(imbalance[: point.columns], point.miss)
+
+    before = residuals()
+    point.find_sizes()
+    assert newton.linearize(1.0, False)
+    assert newton.find(move, 1.0, False)
+    point.advance(move, 0.5, 0.5)
+    np.testing.assert_allclose(residuals() * (1 + 0.5 * move.dtau), 0.5 * before, atol=1e-5)
+    point.slacks[: point.curved] *= -1
+    assert not newton.linearize(1.0, False)
 
 
 @pytest.mark.parametrize("quadratic", [False, True])
 @pytest.mark.parametrize("row_cones", [MIXED, [SecondOrderCone(9)]], ids=["linked", "apart"])
 def test_cones_on_both_sides(row_cones, quadratic):
     problem, optimum = planted_program(MIXED, row_cones, 0.3, quadratic)
-    point = matched_point(problem)
+    point = last_point(problem)
     assert point.residuals.worst <= 1e-6
     assert point.objective == pytest.approx(optimum, abs=1e-4)
 
@@ -78,18 +92,18 @@ def test_boxes_of_every_kind_beside_a_cone():
     B = np.vstack([np.eye(5), [0, 1, 1, 0, 0], [1, 0, 0, 0, 0]])
     outputs = {"cone": SecondOrderCone(5), "sum": (1, Box(-0.5, 7, 0.1)), "t": (1, Box(cost=1))}
     form = sf.AsyncForm(B, {"x": box}, outputs)
-    np.testing.assert_allclose(matched_point(form).x, [10.5**0.5, -2, 1.5, 0.5, 2], atol=1e-4)
+    np.testing.assert_allclose(last_point(form).x, [10.5**0.5, -2, 1.5, 0.5, 2], atol=1e-4)
 
 
-def test_a_factor_beyond_the_limit_ends_the_phase_quietly():
-    assert not matched_point(planted_program(MIXED, MIXED, 0.3)[0], limit=10).x.any()
+def test_a_factor_beyond_the_limit_leaves_the_work_to_the_loop():
+    assert stage_for(planted_program(MIXED, MIXED, 0.3)[0], limit=10) is None
 
 
 def test_a_dual_with_no_interior_point():
     # The relaxation of graph bisection, in which 1ᵀX 1 = 0 makes every feasible X singular.
     cone, ring = SemidefiniteCone(12), scipy.linalg.circulant([2, -1, *[0] * 9, -1])
     A = [cone.pack(matrix) for matrix in (*map(np.diag, np.eye(12)), np.ones((12, 12)))]
-    point = matched_point(sf.ConeProgram(cone.pack(ring / 4), A, [1] * 12 + [0], cone))
+    point = last_point(sf.ConeProgram(cone.pack(ring / 4), A, [1] * 12 + [0], cone))
     assert point.residuals.worst <= 1e-6
     assert point.objective == pytest.approx(6 * (1 - np.cos(np.pi / 6)), abs=1e-4)
 
@@ -121,18 +135,15 @@ def test_sdplib(known):
 
 def test_a_hint_saves_steps():
     form = planted_program(MIXED, [SecondOrderCone(9)], 0.3)[0].async_form()
-    cold, warm = (
-        ConeMatching(form, conic_ports(form.inputs + form.outputs), 0, 10**8) for _ in "cw"
-    )
-    for _ in range(10):
-        cold.step()
-    warm.hint = cold.estimate()
-    warm.step()
+    cold = stage_for(form)
+    cold.sweep(10)
+    warm = stage_for(form, hint=cold.estimate())
+    warm.sweep(1)
     assert check_for(form).assess(*warm.estimate()[:2]).residuals.worst < 1e-2
 
 
 def test_long_dense_lines_are_eliminated_in_bundles():
     problem, optimum = planted_program([FreeCone(60)], [SecondOrderCone(70)] * 2, 1.0)
-    point = matched_point(problem, limit=41_000)  # too little for the dense factor to step in
+    point = last_point(problem)
     assert point.residuals.worst <= 1e-6
     assert point.objective == pytest.approx(optimum, rel=1e-5)

@@ -1,0 +1,140 @@
+"""The steps: Mehrotra's predictor and corrector, and more correctors while they help."""
+
+from collections.abc import Callable, Sequence
+
+from sigflow._jit import Record, Vector, kernel
+from sigflow.nonlinearities.linear import clip
+from sigflow.operators.tuned.interior.cones.base import ConeFamily
+from sigflow.operators.tuned.interior.newton import Newton
+from sigflow.operators.tuned.interior.point import Move, Point
+
+_MOST_STEPS = 300
+_MOST_CRAWLING = 6  # steps in a row that remove next to nothing
+_FAR = 1e-3  # while more of the residuals is left, a check cannot pass
+VANISHED = 1e-3  # a τ that has fallen to this share, and falls still, suggests a certificate
+
+
+class Driver(Record):
+    """Leads a point along the central path, until rounding leaves no way on.
+
+    Attributes:
+        left: The share of the first residuals that is left.
+    """
+
+    point: Point
+    newton: Newton
+    is_exact: bool  # whether the last corrector needed no refinement
+    first: Move
+    second: Move
+    took_second: bool
+    linearize: Callable[[float, bool], bool]
+    find: Callable[[Move, float, bool], bool]
+    advance: Callable[[Move, float, float], None]
+    find_residuals: Callable[[], None]
+    find_sizes: Callable[[], None]
+    correct: Sequence[Callable[[Move, float, float], None]]
+    recenter: Sequence[Callable[[Move, float, float, float], None]]
+    recentrings: int
+    checks_every_step: bool
+
+    steps: int
+    all_steps: int  # from every start
+    crawling: int
+    left: float
+    is_lost: bool
+    spent: bool
+
+    def __init__(self, newton: Newton, cones: Sequence[ConeFamily], recentrings: int) -> None:
+        self.newton, self.point, point = newton, newton.point, newton.point
+        self.first, self.second, self.recentrings = Move(point), Move(point), recentrings
+        self.linearize, self.find, self.advance = newton.linearize, newton.find, point.advance
+        self.find_residuals, self.find_sizes = point.find_residuals, point.find_sizes
+        self.correct = [each.correct for each in cones]
+        self.recenter = [each.recenter for each in cones]
+
+    def reset(self, *, checks_every_step: bool) -> None:
+        self.checks_every_step = checks_every_step
+        self.steps = self.crawling = 0
+        self.left = self.point.tau = 1.0
+        self.is_lost = self.spent = False
+        self.is_exact, self.newton.caution = True, 1.0
+
+    @property
+    def last_move(self) -> Move:
+        return self.second if self.took_second else self.first
+
+    @kernel
+    def steps_to_check(self) -> int:
+        return 2 if self.left > _FAR and not self.checks_every_step else 1
+
+    @kernel
+    def propose(self, x: Vector, y: Vector, most: int, worst: float) -> int:
+        """Step to the next check, and write the point. Zero steps ask for `estimate`."""
+        if self.spent or self.is_lost:
+            return 0
+        count = 1 if most == 1 else self.steps_to_check()
+        self.run(count)
+        for j in range(len(x)):
+            x[j] = self.point.v[j]
+        for i in range(len(y)):
+            y[i] = self.point.y[i]
+        return count
+
+    @kernel
+    def run(self, count: int) -> None:
+        self.all_steps += count
+        for _ in range(count):
+            self.spent = self.spent or not self._step()
+
+    @kernel
+    def _step(self) -> bool:
+        point, move, trial = self.point, self.first, self.second
+        self.steps += 1
+        self.find_residuals()
+        self.find_sizes()
+        # The error of the corrector is always measured; that of the other solves only if need be.
+        system, before = self.newton.system, self.newton.system.refinements
+        if not (
+            self.linearize(self.left, not self.is_exact)
+            and self.find(trial, 1.0, system.refinements > before)
+        ):
+            return False
+        primal, dual = clip(trial.primal, 0.0, 1.0), clip(trial.dual, 0.0, 1.0)
+        reached = point.mean_product_after(trial, primal, dual) / point.mu
+        centring = clip(reached * reached * reached, 1e-6, 0.9)
+        goal, cut = centring * point.mu, 1 - centring
+        # The second-order term of a predictor that could hardly move says little.
+        trust = 1.0 if primal > 0.1 and dual > 0.1 else primal
+        for family in range(len(self.correct)):
+            self.correct[family](trial, goal, trust)
+        is_sound = self.find(move, cut, True)
+        self.is_exact = system.refinements == before
+        if self.newton.has_broken_down():
+            return True
+        if not is_sound:
+            return False
+
+        self.took_second = False
+        for attempt in range(self.recentrings + 1):
+            primal, dual = clip(move.primal, 0.0, 1.0), clip(move.dual, 0.0, 1.0)
+            if (primal > 0.9 and dual > 0.9) or attempt == self.recentrings:
+                break
+            longer = clip(1.08 * primal + 0.3, 0.0, 1.0), clip(1.08 * dual + 0.3, 0.0, 1.0)
+            for family in range(len(self.recenter)):
+                self.recenter[family](move, longer[0], longer[1], goal)
+            if not self.find(trial, cut, not self.is_exact):
+                break
+            if not clip(trial.primal, 0.0, 1.0) * clip(trial.dual, 0.0, 1.0) > 1.02 * primal * dual:
+                break
+            move, trial, self.took_second = trial, move, not self.took_second
+
+        share = clip(1 - 10 * centring, 0.99, 0.9999) if primal > 0.5 and dual > 0.5 else 0.95
+        primal, dual = clip(share * move.primal, 0.0, 1.0), clip(share * move.dual, 0.0, 1.0)
+        length = clip(primal, 0.0, dual)
+        if point.matrix.is_quadratic and length > 0.9:  # unequal steps add to a QP's dual residual
+            primal = dual = length
+        self.advance(move, primal, dual)
+        self.is_lost = move.dtau < -0.5 and point.tau < VANISHED
+        self.crawling = self.crawling + 1 if cut * length < 0.02 else 0
+        self.left *= 1 - cut * length
+        return self.crawling < _MOST_CRAWLING and self.steps < _MOST_STEPS and self.left > 1e-40
