@@ -35,8 +35,8 @@ def resolvable_ports(form: AsyncForm, G: Scattering, dense_limit: int) -> Flags:
     elif resolved.any():
         B = as_dense(form.B) if isinstance(form.B, LinearMap) else form.B
         equalities, unknowns = np.flatnonzero(fixed[columns:]), np.flatnonzero(free[:columns])
-        resolved[columns + equalities] = _independent(B[equalities][:, ~fixed[:columns]])
-        resolved[unknowns] = _independent(B[:, unknowns][~free[columns:]].T)
+        resolved[columns + equalities] = independent_rows(B[equalities][:, ~fixed[:columns]])
+        resolved[unknowns] = independent_rows(B[:, unknowns][~free[columns:]].T)
     return resolved
 
 
@@ -50,7 +50,7 @@ def _affine_entries(variable: Variable) -> Any:
     return entries
 
 
-def _independent(rows: Any) -> Flags:
+def independent_rows(rows: Any) -> Flags:
     """A largest set of rows that are clearly independent, by a pivoted Cholesky factorisation."""
     gram = as_dense(rows @ rows.T)
     chosen, largest = np.zeros(len(gram), bool), gram.diagonal().max(initial=0.0)

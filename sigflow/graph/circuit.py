@@ -15,6 +15,7 @@ from sigflow._inputs import AnyMatrix, InputError
 from sigflow._jit import Integers, Matrix, Vector
 from sigflow.linalg.maps import LinearMap
 from sigflow.nonlinearities.base import Nonlinearity
+from sigflow.nonlinearities.rounding import FixedPoint
 
 
 class Net(NamedTuple):
@@ -100,6 +101,19 @@ class Product(Operation):
 
 
 @dataclass(eq=False)
+class Accumulate(Operation):
+    """(Σ 2^shifts[k] · matrices[k] @ inputs[k] + offset) / 2^shift, rounded to the output's format.
+
+    It works on the integers that its nets hold. The matrices are sparse, and the sum is below 2⁶².
+    """
+
+    matrices: Sequence[Any]
+    shifts: Sequence[int]
+    offset: Integers
+    shift: int
+
+
+@dataclass(eq=False)
 class Transform(Operation):
     """The product of a matrix-free map, or of its transpose, with u."""
 
@@ -179,6 +193,7 @@ class Circuit:
         inputs: The net of each `Input` block.
         outputs: The net that each `Output` block reads.
         probes: The net that each probe watches.
+        formats: That of each net in fixed point. Whatever writes such a net rounds to it.
         solution: The net of x.
         p: The mean chance of firing over all entries of holds: a tick is p equivalent iterations.
         block: The name of the block that is being written.
@@ -193,6 +208,7 @@ class Circuit:
     inputs: dict[str, Net] = field(default_factory=dict)
     outputs: dict[str, Net] = field(default_factory=dict)
     probes: dict[str, Net] = field(default_factory=dict)
+    formats: dict[Net, FixedPoint] = field(default_factory=dict)
     solution: Net = field(init=False)
     p: float = 1.0
     block: str = ""

@@ -44,6 +44,9 @@ def _emit_blocks(wiring: Wiring, circuit: Circuit) -> dict[Port, Net]:
     sizes = checks.signal_sizes(wiring)
     delays = {name: each for name, each in wiring.blocks.items() if isinstance(each, Memory)}
     nets = {each: circuit.net(sizes[each]) for name in delays for each in wiring.outputs_of(name)}
+    for name, memory in delays.items():
+        held = (nets[each] for each in wiring.outputs_of(name))
+        circuit.formats.update(zip(held, memory.formats, strict=False))
     instant = wiring.in_order(name for name in wiring.blocks if name not in delays)
     try:
         for name in [*instant, *delays]:

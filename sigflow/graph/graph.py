@@ -25,6 +25,9 @@ from sigflow.problems.async_form import AsyncForm
 if TYPE_CHECKING:  # matplotlib is slow to load, so the drawing is imported on first use
     from matplotlib.figure import Figure
 
+    from sigflow.graph.fixed.quantization import Quantization
+    from sigflow.nonlinearities.rounding import FixedPoint
+
 
 class Graph:
     """Named blocks, and wires that carry vectors from output ports to input ports.
@@ -49,6 +52,8 @@ class Graph:
     >>> sf.simulate(graph, iterations=300).x.round(6) + 0.0
     array([[0., 2.]])
     """
+
+    _overflows: Mapping[str, int] | None = None  # in the sample run of `quantize`
 
     def __init__(self, /, **blocks: "Block | Graph") -> None:
         self._wiring = Wiring()
@@ -156,6 +161,49 @@ class Graph:
             relaxation: The same.
         """
         return self._with(with_delays(self._wiring, places, p, relaxation))
+
+    def quantize(
+        self,
+        format: "FixedPoint",
+        inputs: Any = None,
+        *,
+        bounds: float | Mapping[str, float] | None = None,
+        ticks: int | None = None,
+        headroom: float = 1.5,
+        seed: int = 0,
+    ) -> "Graph":
+        """The resolved graph in integer arithmetic. In Python its signals stay real numbers.
+
+        Each output of a block is summed exactly, and rounded once. A block whose matrix has a norm
+        of at most 1 keeps such a norm. The new graph's `quantization` reports on it.
+
+        Args:
+            format: Of 8 to 32 bits. If it has no `fraction`, each signal gets its own.
+            inputs: The rows of a sample run, as for `Stream.process`. Without them, each input
+                is taken to stay within its bound, or else within ±1.
+            bounds: The largest magnitude of every signal, or of each that is named.
+            ticks: The length of the sample run: that of `inputs`, or else 2,000.
+            headroom: A signal with no bound gets a range of at least this times its peak.
+            seed: For the sample run.
+
+        >>> import sigflow as sf
+        >>> smoother = Graph.from_system(([0.3], [1, -0.7])).quantize(sf.FixedPoint(bits=8))
+        >>> sf.Stream(smoother).process([1, 1, 1]) * 64
+        array([19., 32., 41.])
+        """
+        from sigflow.graph.fixed.quantization import quantize
+
+        wiring, overflows = quantize(self._wiring, format, inputs, bounds, ticks, headroom, seed)
+        graph = Graph._of(wiring)
+        graph._overflows = overflows
+        return graph
+
+    @property
+    def quantization(self) -> "Quantization | None":
+        """The `formats`, `norms` and `overflows` of a graph in fixed point, to read or print."""
+        from sigflow.graph.fixed.quantization import report
+
+        return report(self._wiring, self._overflows)
 
     def analyze(self) -> Analysis:
         """Each block's gain, a Lipschitz bound for the loop, and what follows for convergence."""

@@ -64,6 +64,12 @@ class Stream:
         """The first tick at which a delay or a link held an infinity or a NaN, if there was one."""
         return self._engine.clock.diverged or None
 
+    @property
+    def overflows(self) -> dict[str, int]:
+        """How often each block of a quantised graph has overflowed, if it has."""
+        engine = self._engine
+        return engine.words.overflows() if self._ticks and isinstance(engine, Machine) else {}
+
     def reset(self) -> None:
         """Go back to tick 0, with the same random draws to come."""
         self._ticks = 0

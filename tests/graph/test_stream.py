@@ -213,3 +213,11 @@ def test_bad_varying(varying, message):
     lp = sf.LinearProgram([1, 1], np.eye(2), row_lower=[1, 0], row_upper=1)
     with pytest.raises(sf.InputError, match=message):
         sf.synthesize(lp, varying=varying)
+
+
+def test_a_homotopy_before_a_random_delay_runs_in_pieces():
+    pursuit = sf.models.basis_pursuit([[1, 2, 0], [0, 2, 1]], [2, 2])
+    graph = sf.synthesize(pursuit, p=0.4, homotopy=[0.1, 0.5, 0.9])
+    stream = sf.Stream(graph, seed=5)
+    pieces = [stream.process(ticks=1)[0] for _ in range(10)]
+    np.testing.assert_allclose(pieces[-1], sf.simulate(graph, ticks=9, seed=5).x[0], 0, 1e-14)

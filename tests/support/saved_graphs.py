@@ -11,6 +11,7 @@ from sigflow import nonlinearities as nl
 from sigflow.graph.blocks import agents
 from sigflow.graph.blocks.base import AffineMap
 from sigflow.graph.blocks.linear import Affine
+from sigflow.graph.fixed.blocks import Rounded, RoundedMemory
 from sigflow.nonlinearities.cones.orthants import NonpositiveCone
 from sigflow.nonlinearities.cones.product import ConeProduct
 from sigflow.nonlinearities.stack import stack
@@ -100,6 +101,12 @@ def transforms():
     ]
 
 
+def _in_fixed_point(block, kind):
+    word = sf.FixedPoint(8, 5)
+    graph = sf.Graph(u=blocks.Input(), q=Rounded(blocks.Quantize(word), [word]), y=blocks.Output())
+    return graph.add("b", kind(block, [word])).connect("u", "q", "b", "y")
+
+
 def examples():
     """Blocks, whose ports have SIZE entries unless they say otherwise."""
     v, A = _numbers(SIZE), _numbers(3, SIZE)
@@ -142,6 +149,8 @@ def examples():
         blocks.Prox(nl.SquareLoss(A, v[:3], v[1:])),
         blocks.Quantize(sf.FixedPoint(4, 5, rounding="floor", overflow="wrap")),
         blocks.Reflection(nl.Abs(0.1), output=True),
+        Rounded(blocks.Constant(v), [sf.FixedPoint(8, 5)], 0.9),
+        _in_fixed_point(blocks.Delay(0.5, 0.7, v), RoundedMemory),
         blocks.Samples(A),
         blocks.Scattering(A, {"b": 1, "a": None}, "c", quadratic=np.diag(v)),
         blocks.Scattering(sparse),

@@ -200,7 +200,7 @@ class Activity(Block):
         else:  # a normal draw is below the p-quantile with chance p
             draws = circuit.add(ops.Noise, [], count, np.ones(count))
             quantiles = circuit.constant(np.minimum(scipy.special.ndtri(self.p), 1e3), count)
-            awake = clipped(circuit.mix(1e200, quantiles, -1e200, draws))
+            awake = clipped(circuit.mix(1e30, quantiles, -1e30, draws))
             active = circuit.affine(agents[self.senders], awake)
         if not len(self.spells):
             return [active]

@@ -9,6 +9,7 @@ from sigflow._inputs import InputError, as_count, as_number, as_vector
 from sigflow._jit import Vector
 from sigflow.graph.blocks.base import LOSSLESS, PASSIVE, Block, Bound, common_size
 from sigflow.graph.circuit import Circuit, Hold, Net
+from sigflow.nonlinearities.rounding import FixedPoint
 
 __all__ = ["Anchor", "Delay", "Homotopy"]
 
@@ -25,6 +26,7 @@ class Memory(Block):
     """
 
     ticks = 1
+    formats: tuple[FixedPoint, ...] = ()  # of its outputs, if it works in fixed point
     is_synchronous: bool
 
     def __init__(self, relaxation: Any, initial: Any, size: int | None, **others: Vector) -> None:

@@ -20,6 +20,7 @@ from sigflow.graph.blocks import agents
 from sigflow.graph.blocks.base import AffineMap
 from sigflow.graph.blocks.linear import Affine
 from sigflow.graph.blocks.timing import _Listed
+from sigflow.graph.fixed.blocks import Rounded, RoundedMemory
 from sigflow.linalg import transforms
 from sigflow.linalg.maps import LinearMap
 from sigflow.linalg.symmetric import order_of
@@ -255,6 +256,8 @@ _OTHERS = (
     *(agents.Activity, agents.AgentStack, agents.Matched, agents.Swap, agents.WorstAgent),
     FixedPoint,
     NonpositiveCone,
+    Rounded,
+    RoundedMemory,
     Tuning,
 )
 # The only classes that a file can name.

@@ -61,7 +61,7 @@ def recursion_of(circuit: Circuit, outputs: Sequence[Net]) -> Recursion | None:
     sources = [*(hold.output for hold in holds), *circuit.inputs.values()]
     width = sum(net.size for net in sources) + 1
     too_large = width * sum(net.size for net in circuit.nets) > _MOST_ENTRIES
-    if circuit.links or circuit.p < 1 or too_large:
+    if circuit.links or circuit.formats or circuit.p < 1 or too_large:
         return None
     *units, one = np.split(np.eye(width), np.cumsum([net.size for net in sources], dtype=int))
     rows = dict(zip(sources, units, strict=True))

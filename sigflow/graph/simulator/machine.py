@@ -12,6 +12,7 @@ from sigflow.graph import circuit as ops
 from sigflow.graph.circuit import Net, Operation
 from sigflow.graph.simulator import steps
 from sigflow.graph.simulator.holds import Hold
+from sigflow.graph.simulator.integers import Words
 from sigflow.graph.simulator.links import Carrier
 from sigflow.graph.simulator.products import DenseProduct, SparseProduct
 from sigflow.graph.simulator.program import Program
@@ -47,6 +48,7 @@ class Machine:
             steps.Clock(),
             {net: steps.Signal(net.size) for net in circuit.held},
         )
+        self.words = Words(circuit)
         self._steps: dict[Operation, list[Any]] = {}
         signal, held = self._signal, set(circuit.held)
         steps_of = functools.partial(self._steps_of, program)
@@ -78,7 +80,8 @@ class Machine:
             p=circuit.p,
             halt=np.zeros(1, np.int64) if halt is None else halt,
             samples=[each.sample for each in memories],
-            releases=[each.release for each in memories],
+            releases=[each.release for each in memories]
+            + [each.release for each in self.words.trimming_held(self._signals)],
             loop_steps=[step.run for step in steps_of(program.every_tick)],
             probe_steps=[step.run for step in probing],
             result_steps=[step.run for step in reading],
@@ -99,6 +102,7 @@ class Machine:
             if each not in self._steps:
                 signals = map(self._signal, (each.output, *each.inputs))
                 self._steps[each] = self._make(program, each, *signals)
+                self._steps[each] += self.words.trimming(each, self._signal(each.output))
             found += self._steps[each]
         return found
 
@@ -128,6 +132,8 @@ class Machine:
                 columns = program.prepared(op)
                 kind = DenseProduct if isinstance(columns, np.ndarray) else SparseProduct
                 return [kind(columns, op.offset, u[0], out)]
+            case ops.Accumulate():
+                return self.words.accumulating(op, out, *u)
             case ops.Transform():
                 product = "multiply_transposed" if op.transposed else "multiply"
                 return [steps.Call(functools.partial(getattr, op.transform, product), u[0], out)]
@@ -168,6 +174,7 @@ class Machine:
                 step.renew()
         self.clock.tick, self.clock.iterations = tick, iterations_by(tick, circuit.p)
         self.clock.diverged = 0
+        self.words.reset()
         self._ticker.settle(True)
 
     def run(self, stops: Integers) -> None:

@@ -27,7 +27,8 @@ def tabulate(circuit: Circuit, first: int, last: int, inputs: Mapping[str, Matri
     def alpha(blend: Blend, k: int) -> float:
         return as_number(f"block {blend.block!r}: schedule({k})", blend.schedule(k))
 
-    done = range(iterations_by(first, circuit.p), iterations_by(last, circuit.p) + 1)
+    # The delays have yet to take their inputs at the tick before the first.
+    done = range(iterations_by(max(first - 1, 0), circuit.p), iterations_by(last, circuit.p) + 1)
     blends = (each for each in circuit.operations if isinstance(each, Blend))
     alphas = {each.block: np.array([alpha(each, k + 1) for k in done]) for each in blends}
     return Tables(first, inputs, done.start, alphas)

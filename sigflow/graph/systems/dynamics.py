@@ -40,6 +40,8 @@ class Dynamics:
         wiring = _leading_to(flat, [*flat.names_of(Memory), *outputs], keep=inputs)
         sizes = wiring.told_sizes
         memories = {n: each for n, each in wiring.blocks.items() if isinstance(each, Memory)}
+        if any(each.formats for each in memories.values()):
+            raise Unmodelled("it is in fixed point, and rounding jumps")
         count = sum(each.ticks * sizes[Port(name, "out")] for name, each in memories.items())
         _allow(wiring, count, count)
         if counts := counts_in_use(wiring):
