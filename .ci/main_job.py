@@ -29,6 +29,8 @@ assert abs(answer["objective"] - 790) < 0.01
 assert Path("residuals.png").read_bytes().startswith(b"\x89PNG")
 command("draw", "bakery.mps")
 assert b"<svg" in Path("bakery.svg").read_bytes()
+command("export", "bakery.mps", "--output", "c")
+assert "is_optimal" in Path("c/bakery.c").read_text()
 
 problem = sf.models.basis_pursuit([[1, 2, 0], [0, 2, 1]], [2, 2])
 trace = sf.simulate(sf.synthesize(problem, p=0.4, relaxation=0.8), iterations=300, trials=4)

@@ -28,6 +28,7 @@ _HOMES = {
     "Stream": "graph.stream",
     "certify": "solving.certification",
     "diagnose": "solving.diagnosis",
+    "export_c": "export",
     "linprog": "interfaces.linprog",
     "read": "io.read",
     "read_data": "io.data",
@@ -55,6 +56,7 @@ __all__ = [
     "blocks",
     "certify",
     "diagnose",
+    "export_c",
     "linprog",
     "methods",
     "models",
@@ -72,6 +74,7 @@ __all__ = [
 if TYPE_CHECKING:
     from sigflow import blocks, methods, models, nonlinearities, plots, transforms
     from sigflow._inputs import InputError
+    from sigflow.export import export_c
     from sigflow.graph.graph import Graph
     from sigflow.graph.stream import Stream
     from sigflow.graph.synthesis import synthesize

@@ -16,7 +16,7 @@ from typing import NoReturn
 import sigflow
 from sigflow.cli import terminal
 
-_COMMANDS = ("solve", "diagnose", "draw", "simulate", "convert", "fit", "predict")
+_COMMANDS = ("solve", "diagnose", "draw", "simulate", "convert", "export", "fit", "predict")
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
