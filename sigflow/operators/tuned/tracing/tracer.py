@@ -112,6 +112,8 @@ class Tracer(Record):
             if passes > len(self.step) + 20:  # rounding may have it going round in circles
                 self.slack = max(self.slack, min(2 * self.slack, _DEGENERATE))
             self.work += self.solve_share * responses.work
+            if self.state == RUNNING and passes > 10 * len(self.step) + 100:
+                self.state = FAILED
         if passes:
             self.passes += passes
             self.write(x, y)
