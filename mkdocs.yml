@@ -64,6 +64,7 @@ nav:
       - performance.md
   - Graphs and algorithms:
       - graphs.md
+      - streams.md
       - pictures.md
       - linear-systems.md
       - proved-rates.md

@@ -5,9 +5,10 @@ import tracemalloc
 import numpy as np
 import scipy.fft
 from scipy.optimize import linprog
+from sklearn.linear_model import Lasso
 
 import sigflow as sf
-from demos import basis_pursuit, chebyshev_center, fast_transform, hand_wired
+from demos import basis_pursuit, chebyshev_center, fast_transform, hand_wired, tracking
 
 
 def least_l1_norm(A, b):
@@ -88,3 +89,14 @@ def test_the_hand_wired_graph_agrees_with_highs():
     )
     for x in sf.simulate(hand_wired.wire(A, y, p=0.5), 1500, trials=2).x:
         np.testing.assert_allclose(x, best.x[:size], atol=1e-7)
+
+
+def test_tracking_stays_near_the_lasso_of_each_tick_and_suffers_from_loss():
+    A, signal = tracking.scene(900)
+    x = sf.Stream(tracking.wire(A, 0.0)).process(signal)
+    for tick in 300, 600, 899:
+        reference = Lasso(tracking.PENALTY / len(A), fit_intercept=False, tol=1e-10)
+        np.testing.assert_allclose(x[tick], reference.fit(A, A @ signal[tick]).coef_, atol=0.04)
+    traces = [tracking.errors(A, signal, loss, trials=4) for loss in tracking.LOSSES]
+    means = [series.mean[40:].mean() for trace in traces for series in trace.values()]
+    assert means[0] < means[1] < means[2] < 0.1 * np.linalg.norm(signal, axis=1).mean()
