@@ -4,7 +4,6 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple, TypeAlias
 
-import networkx as nx
 import numpy as np
 
 from sigflow._output import printable
@@ -80,7 +79,7 @@ def analyze(wiring: Wiring) -> Analysis:
         for name, block in flat.blocks.items()
         if block.inputs and block.outputs
     }
-    whole = _of_loops(flat, blocks, home)
+    whole = _of_loops(flat, sizes, blocks, home)
     rounders = flat.names_of(Quantize)
     if any(name in home for name in rounders):
         whole = replace(whole, lipschitz=np.inf)
@@ -96,11 +95,14 @@ def analyze(wiring: Wiring) -> Analysis:
     return replace(whole, converges=converges, verdict=f"{fault}. But for that: {whole.verdict}")
 
 
-def _of_loops(flat: Wiring, blocks: dict[str, BlockGain], home: dict[str, Gains]) -> Analysis:
+def _of_loops(
+    flat: Wiring, sizes: checks.SignalSizes, blocks: dict[str, BlockGain], home: dict[str, Gains]
+) -> Analysis:
     """The finding for the worst loop, with noise and rounding left out."""
-    settled = resolve(without_errors(settle_homotopies(flat)))
+    settled = without_errors(settle_homotopies(flat))
+    settled = resolve(settled, sizes=sizes if settled is flat else None)
     is_same = settled.blocks == flat.blocks
-    sizes, driven, findings = checks.signal_sizes(settled), _driven_by_loops(flat, home), []
+    sizes, driven, findings = settled.told_sizes, _driven_by_loops(flat, home), []
     loops: Iterable[Gains] = dict.fromkeys(home.values())
     if not is_same:
         loops = (Gains(settled, sizes, names) for names in settled.loops(settled.blocks))
@@ -124,9 +126,11 @@ def _of_loops(flat: Wiring, blocks: dict[str, BlockGain], home: dict[str, Gains]
 
 def _driven_by_loops(wiring: Wiring, home: dict[str, Gains]) -> set[str]:
     """The blocks that some loop other than their own leads to."""
-    fed = wiring.structure.succ
-    exits = {to for name, loop in home.items() for to in fed[name] if home.get(to) is not loop}
-    return {name for layer in nx.bfs_layers(wiring.structure, list(exits)) for name in layer}
+    feeds = wiring.feeds(wiring.blocks)
+    found = [to for name, loop in home.items() for to in feeds[name] if to not in loop]
+    for name in found:
+        found += feeds.pop(name, [])
+    return set(found)
 
 
 def _described(bound: Bound) -> BlockGain:
@@ -181,6 +185,8 @@ def _by_gain(
     links = [each for each in delays if isinstance(each, Link)]
     if any(each.gated for each in links):
         return None, "A link is gated, and may never send, so the gains prove nothing."
+    if loop.passes_a_gate_or_count:
+        return None, "The loop runs through a count of packets, so the gains prove nothing."
     # Bursts tie the losses to the past, which does no harm only if one packet is the whole state.
     if any(each.burst is not None and each.count * len(delays) > 1 for each in links):
         return None, "Packets are lost in bursts, so the gains prove nothing."

@@ -17,7 +17,7 @@ SignalSizes = dict[Port, int]
 def check(wiring: Wiring) -> SignalSizes:
     """The size of every signal of a valid graph."""
     sizes = check_wires(wiring)
-    _check_loops(wiring)
+    check_loops(wiring)
     return sizes
 
 
@@ -26,7 +26,7 @@ def check_wires(wiring: Wiring) -> SignalSizes:
     loose = [
         f"{name}.{port}"
         for name, block in wiring.blocks.items()
-        if wiring.structure.in_degree(name) < len(block.inputs)
+        if len(wiring.drivers(name)) < len(block.inputs)
         for port in block.inputs
         if wiring.driver(Port(name, port)) is None
     ]
@@ -99,7 +99,8 @@ def infer_sizes(wiring: Wiring) -> SignalSizes:
     return {signal: claim.size for signal, claim in claims.items()}
 
 
-def _check_loops(wiring: Wiring) -> None:
+def check_loops(wiring: Wiring) -> None:
+    """Refuse a loop that has no delay and cannot be resolved."""
     instant = [name for name, block in wiring.blocks.items() if not isinstance(block, Memory)]
     for loop in wiring.loops(instant):
         for name in loop:

@@ -160,8 +160,8 @@ class Transmit(Operation):
     """Sends each packet u[starts[j] : starts[j + 1]] at each tick, unless v[j] is there and 0.
 
     A packet that is not lost arrives from least[j] to most[j] ticks later. If nothing newer has
-    arrived by then, output += relaxation · (packet − output). Each packet in turn makes one draw
-    for its loss if any `loss` is positive, and then one for its latency if any has a range.
+    arrived by then, output += relaxation · (packet − output). At each tick all the packets draw
+    for their losses, if any `loss` is positive; and then for their latencies, if any has a range.
 
     Attributes:
         sent: Counts each packet's departures.

@@ -5,21 +5,22 @@ t = L t + M u + h. Then t = (I − L)⁻¹(M u + h), and every other signal foll
 """
 
 import warnings
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
-import networkx as nx
 import numpy as np
 import scipy.linalg
 import scipy.sparse
 
 from sigflow._inputs import InputError
 from sigflow.graph import checks
-from sigflow.graph.blocks.base import AffineMap, diagonal, is_sparse
+from sigflow.graph.blocks.base import SMALL, AffineMap, diagonal, is_sparse
 from sigflow.graph.blocks.linear import as_dense
 from sigflow.graph.wiring import Port, Wiring
 
 _SINGULAR = 1e-12  # a smaller reciprocal condition number would leave too few digits
+_MOST_DENSE = 2**23  # entries of all the maps of small signals
 _DENSE_SHARE = 0.15  # of nonzeros, above which a dense matrix is the faster
 
 
@@ -29,7 +30,7 @@ def eliminate(
     """Each output of the named blocks, and each source, as a map of the sources end to end."""
     tears, order = _tear(wiring, sizes, names)
     known = sum(sizes[each] for each in sources)
-    algebra = _Algebra(wiring, sizes, [*sources, *tears])
+    algebra = _Algebra(wiring, sizes, [*sources, *tears], names)
     forms = dict(algebra.unknowns)
     closing: dict[Port, AffineMap] = {}
     for name in order:
@@ -41,7 +42,7 @@ def eliminate(
     loop = stack_rows(wiring, [closing[each] for each in tears], algebra.width)
     solution = algebra.solve(loop.matrix[:, known:], AffineMap(loop.matrix[:, :known], loop.offset))
     if solution is None:
-        raise _singular(wiring, sizes, names, tears[0])
+        raise _singular(wiring, sizes, names, next(iter(tears)))
     # One at a time, so that a large matrix is freed as its successor is made.
     return {
         signal: algebra.substitute(forms.pop(signal), known, solution) for signal in list(forms)
@@ -50,8 +51,9 @@ def eliminate(
 
 def sources_of(wiring: Wiring, names: Sequence[str]) -> list[Port]:
     """The signals that enter a set of blocks from outside."""
+    inside = set(names)
     entering = (signal for name in names for signal in wiring.inputs_of(name))
-    return list(dict.fromkeys(signal for signal in entering if signal.block not in names))
+    return list(dict.fromkeys(signal for signal in entering if signal.block not in inside))
 
 
 def _singular(
@@ -70,28 +72,62 @@ def _singular(
 
 def _tear(
     wiring: Wiring, sizes: checks.SignalSizes, names: Sequence[str]
-) -> tuple[list[Port], list[str]]:
+) -> tuple[dict[Port, None], list[str]]:
     """Short signals whose removal leaves no cycle, and an order of the blocks without them."""
-    flow: nx.DiGraph[Any] = nx.DiGraph()
-    flow.add_nodes_from(names)
+    awaited: dict[str, dict[Port, None]] = {name: {} for name in names}
+    readers: dict[Port, list[str]] = defaultdict(list)
     for name in names:
-        flow.add_edges_from((name, signal) for signal in wiring.outputs_of(name))
-        flow.add_edges_from((signal, name) for signal in wiring.inputs_of(name))
-    tears = []
-    while not nx.is_directed_acyclic_graph(flow):
-        signals = (node for node, *_ in nx.find_cycle(flow) if isinstance(node, Port))
-        tears.append(min(signals, key=sizes.__getitem__))
-        flow.remove_node(tears[-1])
-    return tears, [node for node in nx.topological_sort(flow) if not isinstance(node, Port)]
+        for signal in dict.fromkeys(wiring.inputs_of(name)):
+            if signal.block in awaited:
+                awaited[name][signal] = None
+                readers[signal].append(name)
+    tears: dict[Port, None] = {}
+    order = [name for name in names if not awaited[name]]
+
+    def release(signal: Port) -> None:
+        for reader in readers.pop(signal, ()):
+            del awaited[reader][signal]
+            if not awaited[reader]:
+                order.append(reader)
+
+    stuck = list(names)[::-1]
+    for done in range(len(names)):
+        while done == len(order):  # go back along the signals that are awaited, until they circle
+            while not awaited[stuck[-1]]:
+                stuck.pop()
+            name, path = stuck[-1], {}
+            while name not in path:
+                path[name] = next(iter(awaited[name]))
+                name = path[name].block
+            tear = min(list(path.values())[list(path).index(name) :], key=sizes.__getitem__)
+            tears[tear] = None
+            release(tear)
+        for signal in wiring.outputs_of(order[done]):
+            release(signal)
+    return tears, order
 
 
 class _Algebra:
-    """Affine maps of some unknown signals. They stay sparse for as long as their blocks are."""
+    """Affine maps of some unknown signals. They stay sparse for as long as their blocks are.
 
-    def __init__(self, wiring: Wiring, sizes: checks.SignalSizes, unknowns: Sequence[Port]) -> None:
+    If the signals are short, the maps are dense: making a sparse matrix would cost the most.
+    """
+
+    def __init__(
+        self,
+        wiring: Wiring,
+        sizes: checks.SignalSizes,
+        unknowns: Sequence[Port],
+        names: Sequence[str],
+    ) -> None:
         self._wiring, self._sizes = wiring, sizes
         self.width = sum(sizes[each] for each in unknowns)
-        identity, start = diagonal(1.0, self.width), 0
+        lengths = [sizes[each] for name in names for each in wiring.outputs_of(name)]
+        lengths += [sizes[each] for each in unknowns]
+        most = min(_MOST_DENSE, wiring.dense_limit)
+        self._is_dense = max(lengths, default=0) <= SMALL and sum(lengths) * self.width <= most
+        identity: Any = np.eye(self.width) if self._is_dense else diagonal(1.0, self.width)
+        start = 0
         self.unknowns: dict[Port, AffineMap] = {}
         for signal in unknowns:
             self.unknowns[signal] = AffineMap.linear(identity[start : start + sizes[signal]])
@@ -101,8 +137,13 @@ class _Algebra:
         """The outputs of a block."""
         block = self._wiring.blocks[name]
         _allow(self._wiring, block.dense_entries(), f"writing out block {name!r}")
+        maps = block.affine(checks.port_sizes(self._wiring, self._sizes, name))
+        if self._is_dense:
+            joined, offset = stack_rows(self._wiring, inputs, self.width)
+            dense = ((as_dense(matrix), shift) for matrix, shift in maps)
+            return [AffineMap(M @ joined, M @ offset + shift) for M, shift in dense]
         outputs = []
-        for given, shift in block.affine(checks.port_sizes(self._wiring, self._sizes, name)):
+        for given, shift in maps:
             matrix: Any = scipy.sparse.csr_array(given) if is_sparse(given) else np.asarray(given)
             total: Any = scipy.sparse.csr_array((matrix.shape[0], self.width))
             offset, start = np.array(shift, np.float64), 0
@@ -134,11 +175,12 @@ class _Algebra:
         size = L.shape[0]
         if size == 0:
             return rest
-        if is_sparse(L) and L.count_nonzero() == np.count_nonzero(L.diagonal()):
+        nonzeros = L.count_nonzero() if is_sparse(L) else np.count_nonzero(L)
+        if nonzeros == np.count_nonzero(L.diagonal()):
             pivots = 1 - L.diagonal()
             if (np.abs(pivots) <= _SINGULAR).any():
                 return None
-            inverse: Any = diagonal(1 / pivots, size)
+            inverse: Any = np.diag(1 / pivots) if self._is_dense else diagonal(1 / pivots, size)
             return AffineMap(inverse @ rest.matrix, rest.offset / pivots)
         _allow(self._wiring, size * self.width)
         # The units of the signals must not make a sound loop look singular.
@@ -171,8 +213,10 @@ def stack_rows(wiring: Wiring, forms: Sequence[AffineMap], width: int) -> Affine
     """Several maps of the same `width` inputs, one below another."""
     if len(forms) == 1:
         return forms[0]
-    matrices: list[Any] = [scipy.sparse.csr_array((0, width)), *(each.matrix for each in forms)]
-    offset = np.concatenate([np.zeros(0), *(each.offset for each in forms)])
+    if not forms:
+        return AffineMap.linear(np.zeros((0, width)))
+    matrices: list[Any] = [each.matrix for each in forms]
+    offset = np.concatenate([each.offset for each in forms])
     if all(map(is_sparse, matrices)):
         return AffineMap(_compact(wiring, scipy.sparse.vstack(matrices, format="csr")), offset)
     _allow(wiring, len(offset) * width)

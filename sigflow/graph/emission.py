@@ -18,7 +18,7 @@ from sigflow.graph.wiring import Port, Wiring
 def circuit_of(wiring: Wiring) -> Circuit:
     """The circuit of a valid graph, with its nested graphs opened and its affine loops resolved."""
     flat = flatten(wiring)
-    checks.check(flat)
+    checks.check_loops(flat)
     wiring = resolve(flat, separate_offsets=False)
     circuit = Circuit(wiring.dense_limit)
     nets = _emit_blocks(wiring, circuit)
@@ -41,7 +41,7 @@ def circuit_of(wiring: Wiring) -> Circuit:
 
 
 def _emit_blocks(wiring: Wiring, circuit: Circuit) -> dict[Port, Net]:
-    sizes = checks.signal_sizes(wiring)
+    sizes = wiring.told_sizes
     delays = {name: each for name, each in wiring.blocks.items() if isinstance(each, Memory)}
     nets = {each: circuit.net(sizes[each]) for name in delays for each in wiring.outputs_of(name)}
     for name, memory in delays.items():

@@ -1,18 +1,18 @@
 """Lipschitz bounds: of a block between some of its ports, and of a loop from those."""
 
 import functools
+import itertools
 import math
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
-import networkx as nx
 import numpy as np
 import scipy.sparse
 
 from sigflow.graph import checks
-from sigflow.graph.blocks import Gain, Sum
-from sigflow.graph.blocks.base import LOSSLESS, Bound
+from sigflow.graph.blocks import Block, Gain, Sum
+from sigflow.graph.blocks.base import LOSSLESS, SMALL, Bound
 from sigflow.graph.blocks.functions import Memoryless
 from sigflow.graph.blocks.linear import NORM_MARGIN, as_dense
 from sigflow.graph.blocks.timing import Memory
@@ -21,10 +21,12 @@ from sigflow.linalg.maps import as_map
 from sigflow.linalg.norms import spectral_norm
 
 _LARGEST_EXACT_NORM = 1500**2  # entries
-_SMALL = 64**2  # entries, up to which a sparse matrix costs more than it saves
 _LARGEST_EXACT_CUT = 300  # delays
 _MOST_PAIRS = 400  # of ports of one block, whose gains are found one by one
 _DIGITS = 8  # a gain that is 1 to rounding is 1
+
+_Edge: TypeAlias = tuple[Port | str, float, Port | str]
+_Neighbours: TypeAlias = dict[str, list[str]]
 
 
 class Gains:
@@ -33,12 +35,10 @@ class Gains:
     def __init__(self, wiring: Wiring, sizes: checks.SignalSizes, names: Sequence[str]) -> None:
         self._wiring, self._sizes, self.names = wiring, sizes, names
         self._bounds: dict[tuple[str, tuple[str, ...], tuple[str, ...]], Bound] = {}
-        self._among = wiring.dependencies(names)
+        self._known_edges: dict[str, list[_Edge]] = {}
+        inside = set(names)
         wires = [
-            each
-            for name in names
-            for each in wiring.wires_from(name)
-            if each[1].block in self._among
+            each for name in names for each in wiring.wires_from(name) if each[1].block in inside
         ]
         self._drivers = {target: source for source, target in wires}
         self._readers = Counter(source for source, _ in wires)
@@ -74,9 +74,16 @@ class Gains:
     def fewest_delays(self) -> list[str]:
         """Delays that cut every cycle, of which none can be spared."""
         cut = dict.fromkeys(self.delays)
+        if len(cut) == 1:
+            return list(cut)
+        ahead = self._wiring.feeds(self.names)
+        behind = {
+            name: [self._drivers[Port(name, port)].block for port in inputs]
+            for name, (inputs, _) in self._ports.items()
+        }
         for name in self.delays:
             del cut[name]
-            if _is_on_cycle(self._among, name, cut):
+            if _is_on_cycle(ahead, behind, name, cut):
                 cut[name] = None
         return list(cut)
 
@@ -106,7 +113,9 @@ class Gains:
 
     def _by_paths(self, cut: Collection[str], order: Sequence[str]) -> float:
         """The triangle inequality: the norm of the gains from delay to delay, over all paths."""
-        edges = [edge for name in order for edge in self._edges(name)]
+        known = self._known_edges
+        known.update((name, self._edges(name)) for name in order if name not in known)
+        edges = [edge for name in order for edge in known[name]]
         starts = [Port(name, "out") for name in cut]
         ends = [self._drivers[Port(name, "in")] for name in cut]
         if any(gain == np.inf for _, gain, _ in edges):
@@ -119,23 +128,40 @@ class Gains:
             gains = np.array(_spread(edges, starts, np.eye(len(cut)), ends))
         return _norm(gains) if np.isfinite(gains).all() else np.inf
 
-    def _edges(self, name: str) -> list[tuple[Any, float, Any]]:
+    def _edges(self, name: str) -> list[_Edge]:
         """A block's gains from signal to signal. If one serves for all, they meet at its name."""
         inputs, outputs = self._ports[name]
         driver = {port: self._drivers[Port(name, port)] for port in inputs}
         block = self._wiring.blocks[name]
-        if not block.is_affine or block.bound() or len(inputs) * len(outputs) > _MOST_PAIRS:
+        if (
+            not 1 < len(inputs) * len(outputs) <= _MOST_PAIRS
+            or block.bound()
+            or not block.is_affine
+        ):
             gain = self.of_block(name).lipschitz
-            entering: list[Any] = [(driver[port], gain, name) for port in inputs]
+            entering: list[_Edge] = [(driver[port], gain, name) for port in inputs]
             return entering + [(name, 1.0, Port(name, port)) for port in outputs]
-        return [
-            (driver[port], self._between(name, (port,), (out,)).lipschitz, Port(name, out))
-            for port in inputs
-            for out in outputs
-        ]
+        pairs = list(itertools.product(inputs, outputs))
+        lengths = checks.port_sizes(self._wiring, self._sizes, name)
+        if type(block) is not Sum and len(set(lengths)) == 1 and 0 < lengths[0] <= SMALL:
+            gains = _port_gains(block, lengths)
+        else:
+            gains = {(i, o): self._between(name, (i,), (o,)).lipschitz for i, o in pairs}
+        return [(driver[port], gains[port, out], Port(name, out)) for port, out in pairs]
 
 
-def _spread(edges: Sequence[Any], starts: Sequence[Port], values: Any, ends: Sequence[Port]) -> Any:
+def _port_gains(block: Block, lengths: Sequence[int]) -> dict[tuple[str, str], float]:
+    """The gain from each input to each output, all at once, for ports of one size."""
+    rows = np.array([as_dense(matrix) for matrix, _ in block.affine(lengths)])
+    parts = rows.reshape(len(block.outputs), lengths[0], len(block.inputs), lengths[0])
+    norms = np.linalg.norm(parts, 2, axis=(1, 3)).round(_DIGITS)
+    pairs = itertools.product(block.inputs, block.outputs)
+    return dict(zip(pairs, norms.T.ravel().tolist(), strict=True))
+
+
+def _spread(
+    edges: Sequence[_Edge], starts: Sequence[Port], values: Any, ends: Sequence[Port]
+) -> Any:
     """What reaches the ends along these edges, which are in order, from values at the starts."""
     reach: dict[Any, Any] = defaultdict(float)
     for start, value in zip(starts, values, strict=True):
@@ -146,20 +172,20 @@ def _spread(edges: Sequence[Any], starts: Sequence[Port], values: Any, ends: Seq
     return [reach[end] + 0 * values[0] for end in ends]
 
 
-def _is_on_cycle(among: "nx.DiGraph[str]", start: str, cut: Collection[str]) -> bool:
+def _is_on_cycle(ahead: _Neighbours, behind: _Neighbours, start: str, cut: Collection[str]) -> bool:
     """Searches ahead and behind by turns, a wire at a time, and so stops with the shorter side."""
 
-    def search(neighbours: Any, own: set[str], other: set[str]) -> Iterator[bool]:
+    def search(neighbours: _Neighbours, own: set[str], other: set[str]) -> Iterator[bool]:
         waiting = [start]
         for name in waiting:
-            for each in neighbours(name):
+            for each in neighbours[name]:
                 yield each in other
                 if each not in own and each not in cut:
                     own.add(each)
                     waiting.append(each)
 
-    ahead, behind = {start}, {start}
-    sides = search(among.successors, ahead, behind), search(among.predecessors, behind, ahead)
+    later, earlier = {start}, {start}
+    sides = search(ahead, later, earlier), search(behind, earlier, later)
     return any(map(any, zip(*sides, strict=False)))
 
 
@@ -183,12 +209,13 @@ def block_bound(
         gain = round(math.hypot(*weights), _DIGITS)
         return Bound(gain, lossless=gain == 1 and len(inputs) == 1)
     if type(block) is Gain and block.gain.ndim == 1 and len(block.gain):
-        low, high = (round(float(f(abs(block.gain))), _DIGITS) for f in (np.min, np.max))
+        magnitudes = np.abs(block.gain).tolist()
+        low, high = round(min(magnitudes), _DIGITS), round(max(magnitudes), _DIGITS)
         return Bound(high, lossless=low == high == 1)
     lengths, chosen = checks.port_sizes(wiring, sizes, name), set(inputs)
     columns = np.repeat([port in chosen for port in block.inputs], lengths[: len(block.inputs)])
     maps = dict(zip(block.outputs, block.affine(lengths), strict=True))
-    if len(columns) * sum(lengths[len(block.inputs) :]) <= _SMALL:
+    if len(columns) * sum(lengths[len(block.inputs) :]) <= (4 * SMALL) ** 2:
         return _matrix_bound(np.vstack([as_dense(maps[port][0]) for port in outputs])[:, columns])
     rows = [scipy.sparse.csr_array(maps[port][0])[:, columns] for port in outputs]
     return _matrix_bound(scipy.sparse.vstack(rows, format="csr"))

@@ -304,7 +304,7 @@ class Graph:
         return encoded(self.draw(), "svg").decode()
 
     def __repr__(self) -> str:
-        wires = self._wiring.structure.number_of_edges()
+        wires = len(list(self._wiring.wires()))
         return f"<Graph: {len(self._wiring.blocks)} blocks, {wires} wires>"
 
     def _with(self, wiring: Wiring) -> "Graph":

@@ -49,20 +49,23 @@ class Stream:
             nets = list(self._outputs.values())
             self._ends = np.cumsum([net.size for net in nets])
             self._capacity = 1 + _BUFFER_ENTRIES // max(int(self._ends[-1]), 1)
-            self._engine = recursion_of(circuit, nets) or Machine(
-                program, circuit.solution, nets, self._capacity
-            )
-        self._ticks, self._slice = 0, 1
+            self._engine = recursion_of(circuit, nets) or Machine(program, circuit.solution, nets)
+        if isinstance(self._engine, Machine):
+            self._engine.reserve(self._capacity)
+        self._is_started, self._slice = False, 1
 
     @property
     def ticks(self) -> int:
         """How many rows have been processed."""
-        return self._ticks
+        # A machine stays at the tick of the last row, since the next tick needs the next row.
+        return (
+            self._engine.clock.tick + isinstance(self._engine, Machine) if self._is_started else 0
+        )
 
     @property
     def diverged(self) -> int | None:
         """The first tick at which a delay or a link held an infinity or a NaN, if there was one."""
-        return self._engine.clock.diverged or None
+        return (self._is_started and self._engine.clock.diverged) or None
 
     @property
     def overflows(self) -> dict[str, int]:
@@ -72,7 +75,7 @@ class Stream:
 
     def reset(self) -> None:
         """Go back to tick 0, with the same random draws to come."""
-        self._ticks = 0
+        self._is_started = False
 
     def process(self, inputs: Any = None, /, **named: Any) -> Any:
         """Run a tick for each row of the inputs, and return a row for each tick.
@@ -91,9 +94,9 @@ class Stream:
         else:
             ticks = named["ticks"] if list(named) == ["ticks"] else given
             rows, count, flat = {}, as_count("with no Input in the graph, ticks", ticks), False
-        was_sound = self._ticks == 0 or self.diverged is None
+        was_sound = self.diverged is None
         found = np.split(self._run(rows, count), self._ends[:-1], axis=1)
-        if was_sound and count and self.diverged is not None:
+        if was_sound and self.diverged is not None:
             warnings.warn(f"the stream diverged at tick {self.diverged}", RuntimeWarning, 2)
         found = [each[:, 0] if flat and each.shape[1] == 1 else each for each in found]
         return found[0] if len(found) == 1 else dict(zip(self._outputs, found, strict=True))
@@ -109,19 +112,21 @@ class Stream:
         return outputs
 
     def _advance(self, inputs: Mapping[str, Matrix], outputs: Matrix) -> None:
-        engine, first, stop = self._engine, self._ticks, self._ticks + len(outputs)
+        engine, first, stop = self._engine, self.ticks, self.ticks + len(outputs)
         if isinstance(engine, Machine):
             engine.supply(tabulate(self._circuit, first, stop - 1, inputs))
-            if first == 0:
-                engine.start(self._seed, self._trial)
+        if not self._is_started:
+            engine.start(self._seed, self._trial)
+            self._is_started = True
+        if isinstance(engine, Machine):
             engine.run(np.arange(first, stop))
             np.concatenate([rows[: len(outputs)] for rows in engine.rows], axis=1, out=outputs)
         else:
-            if first == 0:
-                engine.start()
-            engine.run(np.hstack([outputs[:, :0], *inputs.values()]), outputs)
-        self._ticks = stop
+            parts = list(inputs.values())
+            engine.run(
+                parts[0] if len(parts) == 1 else np.hstack([outputs[:, :0], *parts]), outputs
+            )
 
     def __repr__(self) -> str:
         ends = f"from {list(self._circuit.inputs)} to {list(self._outputs)}"
-        return f"<Stream {ends}, after {self._ticks} ticks>"
+        return f"<Stream {ends}, after {self.ticks} ticks>"

@@ -63,7 +63,11 @@ class Parameters:
             self._taken[key.removeprefix("row_")][ports] = len(nominal) + np.arange(len(ports))
             values = _nominal(problem, form, key)[ports]
             if np.isnan(values).any():
-                need = "an equality or a least-squares term" if key == "rhs" else "an interval"
+                need = (
+                    "an equality or a least-squares term"
+                    if key == "rhs"
+                    else "a variable or row of a linear or quadratic program"
+                )
                 index = indices[np.isnan(values)][0]
                 raise InputError(f"varying[{key!r}] holds {index}, which is not {need}")
             nominal += list(values)

@@ -1,11 +1,16 @@
-"""Blocks and the wires between them, held in networkx, with the edits that passes make."""
+"""Blocks and the wires between them, with the edits that passes make."""
 
 import copy
 import difflib
+import itertools
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import networkx as nx
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from sigflow._inputs import InputError
 from sigflow.graph.blocks.base import Block
@@ -29,13 +34,15 @@ Reading: TypeAlias = tuple[tuple[Port, ...], ...]
 
 
 class Wiring:
-    """A node is a block, and an edge is a wire, keyed by the input port that it drives."""
+    """The wires are in plain dictionaries, since a pass may look at each many times."""
 
     edits = 0  # tells what was made from a wiring whether it is out of date
 
     def __init__(self) -> None:
-        self.structure: nx.MultiDiGraph[str] = nx.MultiDiGraph()
         self.blocks: dict[str, Block] = {}
+        # For each block, the signal at each input; and each input that it drives, with the signal.
+        self._into: dict[str, dict[str, Port]] = {}
+        self._from: dict[str, dict[Port, Port]] = {}
         # Where the signals of blocks that a pass removed are now to be found.
         self.retired: dict[str, Mapping[str, Port]] = {}
         # Sizes that stay true though the block which told them is gone.
@@ -43,9 +50,20 @@ class Wiring:
         self.solution: Reading | None = None
         self.dense_limit = DEFAULT_DENSE_LIMIT
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        former = state.pop("structure", None)  # the first release kept its wires in networkx
+        vars(self).update(state)
+        if former is not None:
+            self._into = {name: {} for name in self.blocks}
+            self._from = {name: {} for name in self.blocks}
+            for source, target, port, wire in former.edges(keys=True, data=True):
+                self.wire(Port(source, wire["source_port"]), Port(target, port))
+
     def copy(self) -> "Wiring":
         twin = copy.copy(self)
-        twin.structure, twin.blocks = self.structure.copy(), dict(self.blocks)
+        twin.blocks = dict(self.blocks)
+        twin._into = {name: dict(each) for name, each in self._into.items()}
+        twin._from = {name: dict(each) for name, each in self._from.items()}
         twin.retired, twin.told_sizes = dict(self.retired), dict(self.told_sizes)
         return twin
 
@@ -54,8 +72,7 @@ class Wiring:
         if name in self.blocks or name in self.retired:
             raise InputError(f"the graph already has a block named {name!r}")
         self.edits += 1
-        self.structure.add_node(name)
-        self.blocks[name] = block
+        self.blocks[name], self._into[name], self._from[name] = block, {}, {}
         for driver, port in zip(drivers, block.inputs, strict=False):
             self.wire(driver, Port(name, port))
         return Port(name, block.outputs[0] if block.outputs else "")
@@ -69,7 +86,7 @@ class Wiring:
 
     def wire(self, source: Port, target: Port) -> None:
         self.edits += 1
-        self.structure.add_edge(source.block, target.block, target.port, source_port=source.port)
+        self._into[target.block][target.port] = self._from[source.block][target] = source
 
     def connect(self, path: Sequence[Endpoint]) -> None:
         """Wire each stop of a path to the next. If any wire is refused, none is made."""
@@ -100,7 +117,7 @@ class Wiring:
     def unwire(self, target: Port) -> None:
         if (source := self.driver(target)) is not None:
             self.edits += 1
-            self.structure.remove_edge(source.block, target.block, target.port)
+            del self._into[target.block][target.port], self._from[source.block][target]
 
     def rewire(self, source: Port, target: Port) -> None:
         self.unwire(target)
@@ -108,8 +125,9 @@ class Wiring:
 
     def remove(self, name: str) -> None:
         self.edits += 1
-        self.structure.remove_node(name)
-        del self.blocks[name]
+        for target in [*self._from[name], *(Port(name, port) for port in self._into[name])]:
+            self.unwire(target)
+        del self.blocks[name], self._into[name], self._from[name]
 
     def retire(self, name: str, successors: Mapping[str, Port]) -> None:
         """Remove a block. For each of its outputs, another signal takes on its wires and name."""
@@ -119,13 +137,9 @@ class Wiring:
         self.remove(name)
         self.retired[name] = successors
 
-    def drivers(self, name: str) -> dict[str, Port]:
+    def drivers(self, name: str) -> Mapping[str, Port]:
         """The signal at each of a block's inputs that has one."""
-        return {
-            port: Port(source, wire["source_port"])
-            for source, wires in self.structure.pred[name].items()
-            for port, wire in wires.items()
-        }
+        return self._into[name]
 
     def driver(self, target: Port) -> Port | None:
         return self.drivers(target.block).get(target.port)
@@ -139,9 +153,7 @@ class Wiring:
         return [Port(name, port) for port in self.blocks[name].outputs]
 
     def wires_from(self, name: str) -> Iterator[tuple[Port, Port]]:
-        for target, wires in self.structure.succ[name].items():
-            for port, wire in wires.items():
-                yield Port(name, wire["source_port"]), Port(target, port)
+        return zip(self._from[name].values(), self._from[name], strict=True)
 
     def wires(self) -> Iterator[tuple[Port, Port]]:
         for name in self.blocks:
@@ -150,28 +162,46 @@ class Wiring:
     def names_of(self, kind: type[Block] | tuple[type[Block], ...]) -> list[str]:
         return [name for name, block in self.blocks.items() if isinstance(block, kind)]
 
+    def feeds(self, names: Iterable[str]) -> dict[str, list[str]]:
+        """For each of these blocks, those among them that it drives, once for each wire."""
+        among = dict.fromkeys(names)
+        return {name: [to for to, _ in self._from[name] if to in among] for name in among}
+
     def dependencies(self, names: Iterable[str]) -> "nx.DiGraph[str]":
-        """Which of these blocks feeds which, in an order that does not vary from run to run."""
-        among: nx.DiGraph[str] = nx.DiGraph()
-        among.add_nodes_from(names)
-        among.add_edges_from(
-            [(name, fed) for name in among for fed in self.structure.succ[name] if fed in among]
-        )
-        return among
+        """`feeds`, for networkx's algorithms."""
+        return nx.DiGraph(self.feeds(names))  # type: ignore[arg-type]
+
+    @property
+    def structure(self) -> "nx.DiGraph[str]":
+        """Which block feeds which. It is made anew at each use."""
+        return self.dependencies(self.blocks)
 
     def in_order(self, names: Iterable[str]) -> list[str]:
         """These blocks, among which is no loop, with each after all that feed it."""
-        return list(nx.topological_sort(self.dependencies(names)))
+        feeds = self.feeds(names)
+        awaited = Counter(itertools.chain.from_iterable(feeds.values()))
+        order = [name for name in feeds if name not in awaited]
+        for name in order:
+            for fed in feeds[name]:
+                awaited[fed] -= 1
+                if not awaited[fed]:
+                    order.append(fed)
+        return order
 
     def loops(self, names: Iterable[str]) -> list[list[str]]:
         """The largest groups of these blocks in which each feeds each, itself included."""
-        among = self.dependencies(names)
-        rank = {name: k for k, name in enumerate(among)}
-        groups = [
-            sorted(each, key=rank.__getitem__) for each in nx.strongly_connected_components(among)
-        ]
-        looped = [each for each in groups if len(each) > 1 or among.has_edge(each[0], each[0])]
-        return sorted(looped, key=lambda each: rank[each[0]])
+        if not (feeds := self.feeds(names)):
+            return []
+        rank = {name: k for k, name in enumerate(feeds)}
+        targets = np.array([rank[fed] for each in feeds.values() for fed in each], np.int32)
+        sources = np.repeat(np.arange(len(rank), dtype=np.int32), list(map(len, feeds.values())))
+        wires = coo_array((np.ones(len(targets)), (sources, targets)), (len(rank), len(rank)))
+        groups = defaultdict(list)
+        for name, label in zip(
+            feeds, connected_components(wires, connection="strong")[1], strict=True
+        ):
+            groups[label].append(name)
+        return [each for each in groups.values() if len(each) > 1 or each[0] in feeds[each[0]]]
 
     def parse(self, endpoint: Any) -> tuple[str, str | None]:
         """The block, and the port if one is named, in "block", "block.port" or (block, port)."""

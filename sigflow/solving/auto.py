@@ -18,7 +18,7 @@ def choose(problem: Problem, resources: Resources) -> Method:
     from sigflow.problems.models.recovery import Recovery
     from sigflow.problems.partitioned import PartitionedProblem
     from sigflow.solving.composite_choice import choose_for_composite
-    from sigflow.solving.fixed_point import FixedPoint
+    from sigflow.solving.fixed_point import GraphFixedPoint
 
     match problem:
         case Composite():
@@ -27,6 +27,6 @@ def choose(problem: Problem, resources: Resources) -> Method:
             return choose(problem.real, resources)
         case PartitionedProblem():
             return named_method("partitioned")
-        case FixedPoint():
+        case GraphFixedPoint():
             return named_method("graph-async")
     return named_method("graph")

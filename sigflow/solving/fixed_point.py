@@ -17,10 +17,10 @@ def problem_of(graph: Graph) -> Problem:
     try:
         return graph.async_form()
     except InputError:
-        return FixedPoint(graph)  # a fault in the wiring is raised again from here
+        return GraphFixedPoint(graph)  # a fault in the wiring is raised again from here
 
 
-class FixedPoint(Problem):
+class GraphFixedPoint(Problem):
     """Find c = m(G′c + e) for any graph. x is the graph's solution, and y is c itself.
 
     The objective is NaN. The primal residual is ‖m(G′c + e) − c‖∞ / (1 + ‖e‖∞), which is not
@@ -37,7 +37,7 @@ class FixedPoint(Problem):
 
 
 @check_for.register
-def _(problem: FixedPoint) -> OptimalityCheck:
+def _(problem: GraphFixedPoint) -> OptimalityCheck:
     return problem.loop
 
 

@@ -4,6 +4,7 @@ import collections
 import math
 import queue
 import warnings
+import weakref
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any
 
@@ -24,6 +25,8 @@ _MOST_TICKS = 2**53
 _BUFFER_ENTRIES = 2**17  # of signals that wait to be reduced: few calls, and still in cache
 _BATCHES_PER_WORKER = 32
 _WAKE_SECONDS = 0.1  # where a blocked wait would not hear Ctrl-C
+
+_spare_machines: weakref.WeakKeyDictionary[Program, list[Machine]] = weakref.WeakKeyDictionary()
 
 
 def simulate(
@@ -154,10 +157,15 @@ class _Trials:
         program, x = self._program, self._program.circuit.solution
         end = int(self._stops[-1])
         tables = tabulate(program.circuit, 0, end, self._inputs)
+        spare, machines = _spare_machines.setdefault(program, []), []
         for _ in range(workers):
-            machine = Machine(program, x, self._watched, self._capacity, self._halt)
-            machine.supply(tables)
-            self._idle.put(machine)
+            try:
+                machines.append(spare.pop())
+            except IndexError:
+                machines.append(Machine(program, x, self._watched))
+            machines[-1].reserve(self._capacity, self._halt)
+            machines[-1].supply(tables)
+            self._idle.put(machines[-1])
         recorded = 1 + sum(series.mean.size for series in self._series.values())
         batch = 1 + min(self._count // (_BATCHES_PER_WORKER * workers), _BUFFER_ENTRIES // recorded)
         pending: collections.deque[Future[list[list[Array]]]] = collections.deque()
@@ -173,6 +181,10 @@ class _Trials:
             finally:
                 self._halt[0] = 1
         last_inputs = {name: rows[end : end + 1].copy() for name, rows in self._inputs.items()}
+        for machine in machines:  # they outlive this call, and need not keep its data
+            machine.reserve(0)
+            machine.supply(tabulate(program.circuit, end, end, last_inputs))
+        spare += machines
         ends = self._x, self._held, self._series, last_inputs, dict(sorted(self._diverged.items()))
         return Trace(program, self._seed, self._times, *ends)
 

@@ -103,11 +103,10 @@ def test_a_gated_relaxed_link_agrees_with_a_list_of_packets(latency, slow):
     for tick, row in enumerate(trace["y"].values[1]):
         assert_allclose(row, [*held.ravel(), *sent, *delivered, *before], atol=1e-12)
         before = 2 * held.ravel()
-        for j in range(2):
-            lost = draws.uniform() < loss[j]
-            due = (
-                tick + least[j] + (draws.below(most[j] - least[j] + 1) if any(most > least) else 0)
-            )
+        losses = [draws.uniform() < each for each in loss]
+        for j, lost in enumerate(losses):
+            jitter = draws.below(most[j] - least[j] + 1) if any(most > least) else 0
+            due = tick + least[j] + jitter
             sent[j] += gate[tick, j]
             flying += [(j, due, tick)] * bool(gate[tick, j] and not lost)
             stamp = max((s for i, d, s in flying if (i, d) == (j, tick + 1)), default=-1)

@@ -91,6 +91,7 @@ def test_a_graph_with_no_input_or_output_streams_its_solution():
     threading.Timer(0.3, _thread.interrupt_main).start()
     with pytest.raises(KeyboardInterrupt):
         stream.process(10**8)
+    assert stream.ticks > 11
 
 
 def test_an_unstable_stream_says_when_it_overflowed():

@@ -32,6 +32,7 @@ class Bound(NamedTuple):
     lossless: bool = False
 
 
+SMALL = 16  # entries of a signal, up to which a sparse matrix costs more than it saves
 LOSSLESS, PASSIVE = Bound(1.0, lossless=True), Bound(1.0)
 
 
@@ -98,6 +99,11 @@ def is_sparse(matrix: Any) -> bool:
 def diagonal(values: Any, size: int) -> "scipy.sparse.csr_array[np.float64]":
     entries = np.array(np.broadcast_to(values, size), dtype=np.float64)
     return scipy.sparse.csr_array((entries, np.arange(size), np.arange(size + 1)), (size, size))
+
+
+def scaling(values: Any, size: int) -> Any:
+    """A diagonal matrix. A small one is dense, which is far quicker to make."""
+    return np.eye(size) * values if size <= SMALL else diagonal(values, size)
 
 
 def by_port(matrix: Any, sizes: Iterable[int]) -> list[AffineMap]:

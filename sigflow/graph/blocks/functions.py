@@ -7,7 +7,7 @@ import numpy as np
 
 from sigflow._inputs import InputError, as_number
 from sigflow._jit import Flags
-from sigflow.graph.blocks.base import LOSSLESS, PASSIVE, AffineMap, Block, Bound, diagonal
+from sigflow.graph.blocks.base import LOSSLESS, PASSIVE, AffineMap, Block, Bound, scaling
 from sigflow.graph.blocks.quadratic import QuadraticProx
 from sigflow.graph.circuit import Circuit, Net
 from sigflow.nonlinearities.base import Nonlinearity
@@ -65,7 +65,7 @@ class Memoryless(Block):
             slope = 1 / (1 + self.step * function.weight)
         else:
             slope = fixed_and_free(function)[1].astype(np.float64)
-        matrix = diagonal(self.prox_gain * slope + self.direct_gain, sizes[0])
+        matrix = scaling(self.prox_gain * slope + self.direct_gain, sizes[0])
         shift = function.proximal(np.zeros(sizes[0]), self.step)
         return [AffineMap(matrix, self.prox_gain * shift)]
 

@@ -15,8 +15,8 @@ from sigflow.graph.blocks.base import (
     Bound,
     Sizes,
     common_size,
-    diagonal,
     is_sparse,
+    scaling,
 )
 from sigflow.graph.circuit import Circuit, Net, Transform
 from sigflow.linalg.maps import LinearMap
@@ -70,7 +70,7 @@ class Gain(Block):
 
     def affine(self, sizes: Sequence[int]) -> list[AffineMap]:
         if self._is_diagonal:
-            return [AffineMap.linear(diagonal(self.gain, sizes[0]))]
+            return [AffineMap.linear(scaling(self.gain, sizes[0]))]
         matrix = as_dense(self.gain) if isinstance(self.gain, LinearMap) else self.gain
         return [AffineMap.linear(matrix.T if self.transposed else matrix)]
 
@@ -109,8 +109,9 @@ class Sum(Block):
         return "+"
 
     def affine(self, sizes: Sequence[int]) -> list[AffineMap]:
-        terms = [diagonal(weight, sizes[0]) for weight in self.weights]
-        return [AffineMap.linear(scipy.sparse.hstack(terms, format="csr"))]
+        terms = [scaling(weight, sizes[0]) for weight in self.weights]
+        matrix = scipy.sparse.hstack(terms, "csr") if is_sparse(terms[0]) else np.hstack(terms)
+        return [AffineMap.linear(matrix)]
 
     def emit(self, circuit: Circuit, nets: Sequence[Net], sizes: Sequence[int]) -> list[Net]:
         total = circuit.mix(self.weights[0], nets[0], self.weights[1], nets[1])

@@ -9,6 +9,7 @@ import scipy.sparse
 from sigflow._inputs import InputError, as_vector
 from sigflow.graph.blocks.base import (
     LOSSLESS,
+    SMALL,
     AffineMap,
     Block,
     Bound,
@@ -16,6 +17,7 @@ from sigflow.graph.blocks.base import (
     as_positions,
     by_port,
     diagonal,
+    is_sparse,
     lay_out_ports,
 )
 from sigflow.graph.blocks.linear import Gain
@@ -132,12 +134,17 @@ class Consensus(Block):
             ]
         )
         totals = np.bincount(variables, weights)
-        entries = np.sqrt(weights / totals[variables]), (np.arange(len(variables)), variables)
-        return scipy.sparse.csr_array(entries, shape=(len(variables), len(totals)))
+        shares, shape = np.sqrt(weights / totals[variables]), (len(variables), len(totals))
+        if len(totals) <= SMALL and len(variables) <= 4 * SMALL:
+            return np.eye(len(totals))[variables] * shares[:, np.newaxis]
+        return scipy.sparse.csr_array((shares, (np.arange(len(variables)), variables)), shape)
 
     def affine(self, sizes: Sequence[int]) -> list[AffineMap]:
         sizes = sizes[: len(self.inputs)]
         basis = self._basis(sizes)
+        if not is_sparse(basis):
+            dense = by_port(2 * basis @ basis.T - np.eye(sum(sizes)), sizes)
+            return [AffineMap(_as_sparse(rows), offset) for rows, offset in dense]
         return by_port((2 * basis @ basis.T - diagonal(1.0, sum(sizes))).tocsr(), sizes)
 
     def bound(self) -> Bound:
@@ -148,3 +155,10 @@ class Consensus(Block):
         basis, c = self._basis(sizes), circuit.join(nets)
         mean = circuit.affine(basis, circuit.affine(basis.T, c))
         return circuit.split(circuit.mix(2.0, mean, -1.0, c), sizes)
+
+
+def _as_sparse(dense: Any) -> Any:
+    """What SciPy would make of a small matrix, in half of its time."""
+    rows, columns = dense.nonzero()
+    starts = rows.searchsorted(np.arange(len(dense) + 1))
+    return scipy.sparse.csr_array((dense[rows, columns], columns, starts), dense.shape)

@@ -15,7 +15,7 @@ from sigflow.graph.blocks.base import (
     Bound,
     Sizes,
     as_positions,
-    diagonal,
+    scaling,
 )
 from sigflow.graph.circuit import Circuit, Net
 
@@ -87,7 +87,7 @@ class Split(_Partition):
         return [whole, *parts]
 
     def affine(self, sizes: Sequence[int]) -> list[AffineMap]:
-        identity = diagonal(1.0, sizes[0])
+        identity = scaling(1.0, sizes[0])
         return [AffineMap.linear(identity[rows]) for rows in self.positions(sizes[1:])]
 
     def emit(self, circuit: Circuit, nets: Sequence[Net], sizes: Sequence[int]) -> list[Net]:
@@ -113,7 +113,7 @@ class Join(_Partition):
 
     def affine(self, sizes: Sequence[int]) -> list[AffineMap]:
         order = np.argsort(np.concatenate(self.positions(sizes[:-1])))
-        return [AffineMap.linear(diagonal(1.0, sizes[-1])[order])]
+        return [AffineMap.linear(scaling(1.0, sizes[-1])[order])]
 
     def emit(self, circuit: Circuit, nets: Sequence[Net], sizes: Sequence[int]) -> list[Net]:
         return [circuit.join(nets, self.positions(sizes[:-1]))]

@@ -94,8 +94,10 @@ class Probe(Block):
     ) -> None:
         if distance_to is not None and objective is not None:
             raise InputError("a probe takes distance_to or objective, not both")
-        if has_rows(distance_to) and min(np.shape(distance_to)) > 1:
-            self.path, distance_to = as_dense(as_matrix("distance_to", distance_to)), 0.0
+        if has_rows(distance_to):
+            rows = as_dense(as_matrix("distance_to", distance_to))
+            if min(rows.shape) > 1:  # a single row or column is a vector
+                self.path, distance_to = rows, 0.0
         self.reference = None if distance_to is None else as_vector("distance_to", distance_to)
         self.objective, self.log10 = objective, bool(log10)
         if self.path is not None:

@@ -61,7 +61,7 @@ def substitute(
     wiring.told_sizes.update(told)
     for source, target in inner.wires():
         wiring.wire(inside(source), inside(target))
-    for port, driver in wiring.drivers(name).items():
+    for port, driver in list(wiring.drivers(name).items()):
         wiring.wire(driver, inside(Port(entrances[port], "in")))
     wiring.retire(name, {port: inside(Port(each, "out")) for port, each in exits.items()})
     for each in terminals:

@@ -10,13 +10,16 @@ from sigflow.graph.readings import solution_reading
 from sigflow.graph.wiring import Port, Wiring
 
 
-def resolve(wiring: Wiring, *, separate_offsets: bool = True) -> Wiring:
+def resolve(
+    wiring: Wiring, *, separate_offsets: bool = True, sizes: checks.SignalSizes | None = None
+) -> Wiring:
     """A flat graph with the same signals, in which no loop is made of affine blocks alone.
 
     With `separate_offsets`, a signal that goes round a larger loop has its e added in a sum.
+    The result's `told_sizes` has every signal. Giving the `sizes` of a checked graph saves time.
     """
     wiring = flatten(wiring).copy()
-    wiring.told_sizes = checks.check_wires(wiring)
+    wiring.told_sizes, edits = dict(sizes or checks.check_wires(wiring)), wiring.edits
     wiring.solution = solution_reading(wiring)  # while the blocks that tell it are still there
     for name, block in list(wiring.blocks.items()):
         if (
@@ -26,9 +29,12 @@ def resolve(wiring: Wiring, *, separate_offsets: bool = True) -> Wiring:
         ):
             _write_in_stages(wiring, name, block)
     _separate_noise(wiring)
-    sizes = checks.signal_sizes(wiring)
-    for loop in wiring.loops(name for name, block in wiring.blocks.items() if block.is_affine):
-        _replace_loop(wiring, sizes, loop, separate_offsets)
+    if wiring.edits != edits:
+        wiring.told_sizes = checks.signal_sizes(wiring)
+    if loops := wiring.loops(name for name, block in wiring.blocks.items() if block.is_affine):
+        homes = {name: k for k, each in enumerate(wiring.loops(wiring.blocks)) for name in each}
+        for loop in loops:
+            _replace_loop(wiring, loop, homes, separate_offsets)
     return wiring
 
 
@@ -45,18 +51,20 @@ def _separate_noise(wiring: Wiring) -> None:
 
 
 def _replace_loop(
-    wiring: Wiring, sizes: checks.SignalSizes, loop: list[str], separate_offsets: bool
+    wiring: Wiring, loop: list[str], homes: dict[str, int], separate_offsets: bool
 ) -> None:
-    """Put one block G′ in a loop's place, with an output for every signal that the loop had."""
-    sources = sources_of(wiring, loop)
+    """Put one block G′ in a loop's place, with an output for every signal that the loop had.
+
+    `homes` numbers the larger loops, with their delays, that blocks lie on.
+    """
+    sizes, sources, inside = wiring.told_sizes, sources_of(wiring, loop), set(loop)
     forms = eliminate(wiring, sizes, loop, sources)
     signals = [signal for name in loop for signal in wiring.outputs_of(name)]
-    circling = next(set(each) for each in wiring.loops(wiring.blocks) if loop[0] in each)
     leaving = {
         source: target.block
         for name in loop
         for source, target in wiring.wires_from(name)
-        if target.block in circling and target.block not in loop
+        if homes.get(target.block) == homes[name] and target.block not in inside
     }
     summed = {each for each in leaving if separate_offsets and forms[each].offset.any()}
 
@@ -71,7 +79,7 @@ def _replace_loop(
     )
     largest = max(loop, key=lambda name: sum(sizes[each] for each in wiring.outputs_of(name)))
     name = wiring.add(wiring.free_name(f"{largest}′"), block, *sources).block
-    successors = {}
+    successors, homes[name] = {}, homes[loop[0]]
     for signal, port in outputs.items():
         successors[signal] = now = Port(name, port)
         sizes[now] = sizes[signal]
@@ -79,7 +87,7 @@ def _replace_loop(
             suffix = "" if len(summed) == 1 else suffix_for(leaving[signal])
             e = wiring.add(wiring.free_name(f"e{suffix}"), Constant(forms[signal].offset))
             successors[signal] = wiring.add(wiring.free_name(f"sum{suffix}"), Sum(), now, e)
-            sizes[successors[signal]] = sizes[signal]
+            sizes[successors[signal]] = sizes[e] = sizes[signal]
     for member in loop:
         wiring.retire(member, {each.port: successors[each] for each in wiring.outputs_of(member)})
 
@@ -91,13 +99,13 @@ def suffix_for(block: str) -> str:
 
 def _port_names(signals: list[Port]) -> dict[Port, str]:
     """A name for each signal that recalls where it came from."""
-    names: dict[Port, str] = {}
+    named: dict[str, Port] = {}
     for signal in signals:
         name = signal.block if signal.port == "out" else f"{signal.block}_{signal.port}"
-        while name in names.values():
+        while name in named:
             name += "′"
-        names[signal] = name
-    return names
+        named[name] = signal
+    return {signal: name for name, signal in named.items()}
 
 
 def _write_in_stages(wiring: Wiring, name: str, G: Scattering) -> None:

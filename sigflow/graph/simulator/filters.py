@@ -15,44 +15,68 @@ from sigflow.graph.circuit import Circuit, Net
 from sigflow.graph.simulator.steps import Clock
 
 _MOST_ENTRIES = 2**22  # of the dense rows from which the recursion is made
+_TAPE_ENTRIES = 2**11  # which stay in the nearest cache
 _TERMS_FOR_A_STEP = 16  # cost about as much as its call
 
 
 class Recursion(Record):
-    """(next state, output) = M (state, input, 1), for a sparse M."""
+    """(output, next state) = M (state, input, 1), for a sparse M.
 
-    ends: Indices
+    The tape has (state, input, 1, output) for each tick, end to end. So each tick writes one run
+    of it, in which the next finds its state.
+    """
+
+    ends: Indices  # for each term, whether it is the last of its row
     columns: Indices
     weights: Vector
-    known: Vector  # the state, the input and 1
-    found: Vector
+    tape: Matrix
     initial: Vector
     clock: Clock
 
-    def start(self) -> None:
-        self.known[: len(self.initial)], self.clock = self.initial, Clock()
+    def start(self, seed: int, trial: int) -> None:
+        """As a machine does, though nothing here is random."""
+        self.tape[0, : len(self.initial)], self.clock = self.initial, Clock()
 
     @kernel
     def run(self, inputs: Matrix, outputs: Matrix) -> None:
         """A tick for each row."""
-        known, found, states = self.known, self.found, len(self.initial)
-        ends, columns, weights = self.ends, self.columns, self.weights
-        for tick in range(len(inputs)):
+        tape, states = self.tape, len(self.initial)
+        known = tape.shape[1] - outputs.shape[1]
+        for first in range(0, len(inputs), len(tape) - 1):
+            ticks = min(len(tape) - 1, len(inputs) - first)
             for i in range(inputs.shape[1]):
-                known[np.uint64(states + i)] = inputs[tick, i]
-            row, total = np.uint64(0), 0.0
-            for k in range(len(weights)):  # one loop, since rows are too short to vectorise
-                total += weights[k] * known[columns[k]]
-                if ends[k]:
-                    found[row], total = total, 0.0
-                    row += np.uint64(1)
+                for tick in range(ticks):
+                    tape[tick, states + i] = inputs[first + tick, i]
+            self._recur(ticks, known)
             for i in range(outputs.shape[1]):
-                outputs[tick, i] = found[np.uint64(states + i)]
+                for tick in range(ticks):
+                    outputs[first + tick, i] = tape[tick, known + i]
+            if self.clock.diverged == 0 and not self._is_finite(ticks):
+                tick = 1
+                while self._is_finite(tick):
+                    tick += 1
+                self.clock.diverged = self.clock.tick + tick
             for i in range(states):
-                known[i] = found[i]
-                if not abs(found[i]) < np.inf:
-                    self.clock.note_divergence()
-            self.clock.tick += 1
+                tape[0, i] = tape[ticks, i]
+            self.clock.tick += ticks
+
+    @kernel
+    def _recur(self, ticks: int, known: int) -> None:
+        ends, columns, weights = self.ends, self.columns, self.weights
+        for tick in range(ticks):
+            row, place, total = self.tape[tick], np.uint64(known), 0.0
+            for k in range(len(weights)):  # one loop, since rows are too short to vectorise
+                total += weights[k] * row[columns[k]]
+                if ends[k]:
+                    row[place], total = total, 0.0  # the state runs on into the next row
+                    place += np.uint64(1)
+
+    @kernel
+    def _is_finite(self, tick: int) -> bool:
+        finite = True
+        for i in range(len(self.initial)):
+            finite &= abs(self.tape[tick, i]) < np.inf
+        return finite
 
 
 def recursion_of(circuit: Circuit, outputs: Sequence[Net]) -> Recursion | None:
@@ -75,7 +99,7 @@ def recursion_of(circuit: Circuit, outputs: Sequence[Net]) -> Recursion | None:
         for hold in holds
         for eta in [hold.relaxation[:, np.newaxis]]
     ]
-    dense = np.vstack([one[:0], *following, *(rows[net] for net in outputs)])
+    dense = np.vstack([one[:0], *(rows[net] for net in outputs), *following])
     kept = dense != 0
     kept[~kept.any(axis=1), -1] = True  # every row needs a term, at which to end
     if kept.sum() > _TERMS_FOR_A_STEP * (len(needed) + 2 * len(holds) + 1):
@@ -84,12 +108,14 @@ def recursion_of(circuit: Circuit, outputs: Sequence[Net]) -> Recursion | None:
     ends = np.zeros(pattern.nnz, np.uint32)
     ends[pattern.indptr[1:] - 1] = 1
     state = np.concatenate([np.zeros(0), *(hold.initial for hold in holds)])
+    stride = width + len(dense) - len(state)
+    tape = np.zeros((2 + _TAPE_ENTRIES // stride, stride))
+    tape[:, width - 1] = 1.0
     return Recursion(
         ends=ends,
         columns=pattern.indices.astype(np.uint32),
         weights=dense[kept],
-        known=one[0].copy(),
-        found=np.zeros(len(dense)),
+        tape=tape,
         initial=state,
         clock=Clock(),
     )

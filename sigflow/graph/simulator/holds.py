@@ -1,5 +1,6 @@
 """Bernoulli sample-and-hold, at a cost proportional to the entries that fire."""
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 
@@ -11,6 +12,13 @@ from sigflow.graph.simulator.steps import Clock, Signal
 
 _BUCKETS = 512
 _LONGEST_GAP = 2.0**60
+
+
+@functools.lru_cache(maxsize=64)
+def _strides(gap_scale: float) -> Indices:
+    gaps = np.floor(np.log1p(-np.arange(_BUCKETS) / _BUCKETS) * gap_scale)
+    constant = np.append(gaps[1:] == gaps[:-1], False)
+    return np.where(constant, gaps + 1, 0).astype(np.uint32)
 
 
 class Firing(Record):
@@ -34,9 +42,7 @@ class Firing(Record):
         self.generator, self.fired = Generator(0), np.zeros(len(p), np.uint32)
         self.gap_scale = 0.0 if highest == 1 else 1 / math.log1p(-highest)
         self.acceptance, self.thinned = p / highest, bool((p < highest).any())
-        gaps = np.floor(np.log1p(-np.arange(_BUCKETS) / _BUCKETS) * self.gap_scale)
-        constant = np.append(gaps[1:] == gaps[:-1], False)
-        self.strides = np.where(constant, gaps + 1, 0).astype(np.uint32)
+        self.strides = _strides(self.gap_scale)
 
     def start(self, seed: int, stream: int) -> None:
         self.generator = Generator(seed, stream)

@@ -1,11 +1,16 @@
 """Packets that are lost, late or overtaken."""
 
-import numpy as np
+from typing import Annotated, TypeAlias
 
-from sigflow._jit import Indices, Integers, Matrix, Record, Vector, kernel
+import numpy as np
+from numpy.typing import NDArray
+
+from sigflow._jit import Flags, Indices, Integers, Matrix, Record, Vector, kernel
 from sigflow._jit.generator import Generator
 from sigflow.graph.circuit import Transmit
 from sigflow.graph.simulator.steps import Clock, Signal
+
+_Stamps: TypeAlias = Annotated[NDArray[np.int64], 2]
 
 
 class Carrier(Record):
@@ -22,94 +27,104 @@ class Carrier(Record):
     after_success: Vector
     least: Integers
     choices: Integers  # how many latencies each packet may have
+    draws: Vector  # of this tick: for the losses, and then for the latencies
     lossy: bool
+    bursts: bool
     jitters: bool
-    gated: bool
     copies: bool
     history: Matrix  # a ring of what was sent, with a row for each tick of the longest latency
-    due: Integers  # a ring of as many runs: the newest stamp of each packet that arrives then
+    due: _Stamps  # a ring of as many rows: the newest stamp of each packet that arrives then
+    coming: Integers  # the stamp of each packet that has just left, and is not lost
     newest: Integers  # the stamp of each packet that is held
     arrivals: Indices
-    relaxation: Vector
+    relaxation: Vector  # one number, if all are equal
     relaxed: bool
+    gate: Vector
+    leaving: Flags
     u: Signal
-    send: Signal
     out: Signal
     sent: Signal
     delivered: Signal
-    leaving: Vector
 
     def __init__(self, op: Transmit, clock: Clock, *signals: Signal, input_is_held: bool) -> None:
         self.u, *gate, self.out, self.sent, self.delivered = signals
-        self.send, self.gated = (gate[0], True) if gate else (self.u, False)
         self._op, self.clock, self.generator = op, clock, Generator(0)
-        count, depth = len(op.loss), int(op.most.max())
+        count, depth, size = len(op.loss), int(op.most.max()), len(self.u.values)
+        self.gate = gate[0].values if gate else np.ones(count)
         self.starts, self.arrivals = op.starts.astype(np.uint32), np.zeros(count, np.uint32)
-        self.chances, self.leaving = op.loss.copy(), np.ones(count)
+        self.chances, self.leaving = op.loss.copy(), np.zeros(count, bool)
         self.after_loss, self.after_success = op.after_loss, op.after_success
+        self.lossy = bool(op.loss.any())
+        self.bursts = self.lossy and bool((op.after_loss != op.after_success).any())
         self.least, self.choices = op.least, op.most - op.least + 1
-        self.lossy, self.jitters = bool(op.loss.any()), bool((self.choices > 1).any())
+        self.jitters = bool((self.choices > 1).any())
+        self.draws = np.zeros(count * (self.lossy + self.jitters))
         self.copies = depth > 1 or input_is_held  # or else the input stays put until the release
-        size = len(self.u.values)
         self.history = np.zeros((depth, size)) if self.copies else self.u.values[np.newaxis]
-        self.due, self.newest = np.zeros(depth * count, np.int64), np.zeros(count, np.int64)
-        self.relaxation, self.relaxed = op.relaxation, bool((op.relaxation != 1).any())
+        self.due, self.newest = np.zeros((depth, count), np.int64), np.zeros(count, np.int64)
+        self.coming = self.due[0] if depth == 1 else np.zeros(count, np.int64)
+        self.relaxation = op.relaxation[:1] if len(np.unique(op.relaxation)) == 1 else op.relaxation
+        self.relaxed = bool((op.relaxation != 1).any())
 
     def start(self, seed: int, stream: int) -> None:
         self.generator = Generator(seed, stream)
         self.chances[:], self.due[:], self.newest[:] = self._op.loss, 0, 0
         self.out.values[:], self.sent.values[:], self.delivered.values[:] = self._op.initial, 0, 0
 
+    # Losses are random, so the loops below avoid branching on them.
+
     @kernel
     def sample(self) -> None:
         stamp, depth, count = self.clock.tick + 1, len(self.history), len(self.chances)
-        now, chances, due, leaving = stamp % depth, self.chances, self.due, self.leaving
+        now, chances, draws = stamp % depth, self.chances, self.draws
         if self.copies:
             row, u = self.history[now], self.u.values
             for i in range(len(u)):
                 row[i] = u[i]
-        if self.gated:
-            for j in range(count):
-                leaving[j] = self.send.values[j] != 0
-        lossy, jitters, generator = self.lossy, self.jitters, self.generator
+        self.generator.fill(draws)
+        gate, coming, leaving = self.gate, self.coming, self.leaving
         for j in range(count):
-            lost = False
-            if lossy:
-                lost = generator.uniform() < chances[j]
+            leaving[j] = gate[j] != 0
+            coming[j] = stamp * (gate[j] != 0)
+        if self.lossy:
+            for j in range(count):
+                coming[j] *= draws[j] >= chances[j]
+        if self.bursts:
+            for j in range(count):
                 if_lost, if_not = self.after_loss[j], self.after_success[j]
-                chances[j] = if_lost if lost else if_not
-            slot = now + self.least[j] - 1
-            if jitters:
-                slot += generator.below(self.choices[j])
-            place = np.uint64((slot - depth if slot >= depth else slot) * count + j)
-            due[place] = max(due[place], stamp * ((leaving[j] != 0) & (not lost)))
+                chances[j] = if_lost if draws[j] < chances[j] else if_not
+        if depth > 1:
+            for j in range(count):
+                slot = now + self.least[j] - 1
+                if self.jitters:
+                    slot += int(draws[len(draws) - count + j] * self.choices[j])
+                slot -= depth * (slot >= depth)
+                self.due[slot, j] = max(self.due[slot, j], coming[j])
 
     @kernel
     def release(self) -> None:
         stamp, depth, count = self.clock.tick + 1, len(self.history), len(self.chances)
         now, newest, arrivals = stamp % depth, self.newest, self.arrivals
-        due, sent, delivered = self.due[now * count :], self.sent.values, self.delivered.values
-        arrived = 0
-        for j in range(count):  # with no branch, which random losses would defeat
-            arrivals[np.uint64(arrived)] = j
-            arrived += due[j] > newest[j]
+        due, delivered, arrived = self.due[now], self.delivered.values, np.uint64(0)
         for j in range(count):
-            sent[j] += self.leaving[j]
+            arrivals[arrived] = j
+            arrived += np.uint64(due[j] > newest[j])
+        for j in range(count):
+            self.sent.values[j] += self.leaving[j]
             delivered[j] += due[j] > newest[j]
             newest[j] = max(newest[j], due[j])
         held, relaxation, relaxed = self.out.values, self.relaxation, self.relaxed
-        diverged = False
+        stride, packet = np.uint64(len(relaxation) > 1), self.history[0]
         for j in arrivals[:arrived]:
-            slot = now - (stamp - newest[j])
-            packet = self.history[slot + depth if slot < 0 else slot]
-            i, stop = np.uint64(self.starts[j]), np.uint64(self.starts[j + 1])
-            while i < stop:  # packets are short, and a `for` would first prepare to vectorise
-                value = held[i] + relaxation[i] * (packet[i] - held[i]) if relaxed else packet[i]
+            if depth > 1:
+                slot = now - (stamp - newest[j])
+                packet = self.history[slot + depth * (slot < 0)]
+            for i in range(self.starts[j], self.starts[j + np.uint32(1)]):
+                value = packet[i]
+                if relaxed:
+                    value = held[i] + relaxation[i * stride] * (value - held[i])
                 held[i] = value
-                if not abs(value) < np.inf:
-                    diverged = True
-                i += np.uint64(1)
-        if diverged:
-            self.clock.note_divergence()
+                if not abs(value) < np.inf:  # as a branch, it also spares short loops a set-up
+                    self.clock.note_divergence()
         self.out.count = len(held) if arrived else 0
         self.sent.count = self.delivered.count = count

@@ -25,14 +25,12 @@ from sigflow.linalg.projectors import Projector
 class Machine:
     """Runs a program, copying the `watched` nets into `rows` as it goes.
 
-    It needs `supply` before `start`.
+    It needs `supply` before `start`, and `reserve` before `run`.
 
     Args:
         program: What to run.
         result: The net that `read` gives.
         watched: The nets to record.
-        capacity: The most records of one call of `run`.
-        halt: One integer; `run` returns as soon as it is set.
     """
 
     def __init__(
@@ -40,8 +38,6 @@ class Machine:
         program: Program,
         result: Net,
         watched: Sequence[Net] = (),
-        capacity: int = 0,
-        halt: Integers | None = None,
     ) -> None:
         self._circuit = circuit = program.circuit
         self.clock, self._signals = (
@@ -69,7 +65,7 @@ class Machine:
         memories: list[Hold | Carrier] = [*self._holds, *self._carriers]
         for hold, suppliers in zip(self._holds, program.on_demand, strict=True):
             hold.suppliers = [step.run_at for step in steps_of(suppliers)]
-        self.rows: list[Matrix] = [np.zeros((capacity, net.size)) for net in watched]
+        self._taps = [Tap(signal=signal(net), rows=np.zeros((0, net.size))) for net in watched]
         loop = set(program.every_tick)
         probing, reading = (
             steps_of(each for each in circuit.leading_to(nets) if each not in loop)
@@ -78,17 +74,14 @@ class Machine:
         self._ticker = Ticker(
             clock=self.clock,
             p=circuit.p,
-            halt=np.zeros(1, np.int64) if halt is None else halt,
+            halt=np.zeros(1, np.int64),
             samples=[each.sample for each in memories],
             releases=[each.release for each in memories]
             + [each.release for each in self.words.trimming_held(self._signals)],
             loop_steps=[step.run for step in steps_of(program.every_tick)],
             probe_steps=[step.run for step in probing],
             result_steps=[step.run for step in reading],
-            taps=[
-                Tap(signal=signal(net), rows=rows).store
-                for net, rows in zip(watched, self.rows, strict=True)
-            ],
+            taps=[tap.store for tap in self._taps],
         )
 
     def _signal(self, net: Net) -> steps.Signal:
@@ -147,6 +140,17 @@ class Machine:
                     for k, (part, places) in enumerate(zip(u, op.places, strict=True))
                 ]
         raise NotImplementedError(f"the simulator has no step for {type(op).__name__}")
+
+    @property
+    def rows(self) -> list[Matrix]:
+        """The records of each watched net."""
+        return [tap.rows for tap in self._taps]
+
+    def reserve(self, capacity: int, halt: Integers | None = None) -> None:
+        """Make room for the records of one `run`, which returns early if halt[0] is set."""
+        for tap in self._taps:
+            tap.rows = np.zeros((capacity, tap.rows.shape[1]))
+        self._ticker.halt = np.zeros(1, np.int64) if halt is None else halt
 
     def supply(self, tables: Tables) -> None:
         """Give the inputs and the schedules for the ticks to come."""

@@ -2,13 +2,9 @@
 
 import math
 
-import numpy as np
-
 from sigflow._jit import Matrix, Vector, kernel
 from sigflow._jit.generator import Generator
 from sigflow.graph.simulator.steps import Clock, Signal, Step
-
-_INCREMENT = 0x9E3779B97F4A7C15  # what each draw adds to a generator's state
 
 
 class Feed(Step):
@@ -42,8 +38,8 @@ class Gaussian(Step):
     @kernel
     def run(self, whole: bool) -> None:
         out, generator = self.out.values, self.generator
-        drawn = np.uint64(self.clock.tick) * np.uint64(len(out) + len(out) % 2)
-        generator.state = np.int64(np.uint64(self.origin) + drawn * np.uint64(_INCREMENT))  # type: ignore[assignment]
+        generator.state = self.origin
+        generator.skip(self.clock.tick * (len(out) + len(out) % 2))
         for i in range(0, len(out), 2):
             radius = math.sqrt(-2 * math.log(1 - generator.uniform()))
             angle = 2 * math.pi * generator.uniform()

@@ -37,6 +37,8 @@ def tabulate(circuit: Circuit, first: int, last: int, inputs: Mapping[str, Matri
 def as_inputs(circuit: Circuit, given: Any) -> dict[str, Matrix]:
     """The rows for each of the circuit's inputs, from a mapping or from the rows of just one."""
     names = list(circuit.inputs)
+    if not names:
+        raise InputError("inputs are given, but the graph has no Input block")
     if not isinstance(given, Mapping):
         if len(names) != 1:
             raise InputError(f"the graph's inputs are {names}; give the rows of each by its name")

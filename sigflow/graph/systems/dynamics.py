@@ -90,7 +90,7 @@ class Dynamics:
         return np.vstack([np.zeros((0, width)), *rows])
 
 
-def _reached(structure: "nx.MultiDiGraph[str]", names: list[str]) -> set[str]:
+def _reached(structure: "nx.DiGraph[str]", names: list[str]) -> set[str]:
     return {name for layer in nx.bfs_layers(structure, names) for name in layer}
 
 

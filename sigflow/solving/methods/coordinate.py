@@ -193,9 +193,9 @@ class GraphAsync(_Splitting):
     def operator(self, problem: Problem) -> CoordinateOperator:
         from sigflow.graph.reduction import reduce_loop
         from sigflow.graph.synthesis import synthesize
-        from sigflow.solving.fixed_point import FixedPoint
+        from sigflow.solving.fixed_point import GraphFixedPoint
 
-        if isinstance(problem, FixedPoint):
+        if isinstance(problem, GraphFixedPoint):
             return StoredArray(problem.loop, self.plain)
         if self.plain:
             return StoredArray(reduce_loop(synthesize(problem, p=1.0)), plain=True)
