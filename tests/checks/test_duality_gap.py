@@ -119,6 +119,12 @@ def test_equations_and_an_optimum_of_zero_in_any_units(size):
         assert (result.status, result.objective / size**2) == ("optimal", pytest.approx(0))
 
 
+def test_the_floor_for_an_optimum_of_zero_excuses_no_other():
+    copy = learning.planted(1264)[2]  # its terms are 1e20 times its objective
+    result = sf.solve(copy.problem, max_iterations=300)
+    assert learning.judge(copy, result)[0] != "false claim"
+
+
 def test_a_large_sparse_problem_is_bounded_by_a_sparse_factor():
     chain = scipy.sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(3000, 3000))
     places, check = (

@@ -12,7 +12,7 @@ unpenalised variable needs a slope of exactly zero. So the dual point is shrunk,
 Newton steps, until it is admissible up to the rounding of the sums that make s.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +25,7 @@ from sigflow.nonlinearities.conjugates import ratio
 from sigflow.nonlinearities.losses import Loss, Quadratic
 
 _ROUNDS = 10
+_NEAR_MISS = 100
 _PATIENCE = 1.3  # after a failure, corrections wait until the calls have grown by this factor
 
 
@@ -45,13 +46,21 @@ class DualityGap:
         """A bound over the objective's size: the first found within `tol`, or the least, or 1."""
         search, least = _Search(self._objective, point), 1.0
         corrects = self._failures >= self._next_correction
-        for gap in search.gaps(corrects):
+        # The floor is for an objective that is as good as zero, and excuses no other.
+        size = point.size - point.floor
+        size = point.size if size <= tol * point.floor else size
+
+        def is_worth_all() -> bool:
+            """After a near miss or two, another iteration is cheaper than the last correction."""
+            return self._failures > 1 or least > _NEAR_MISS * tol
+
+        for gap in search.gaps(corrects, is_worth_all):
             excess = gap - search.rounding
-            if excess <= tol * point.size:
+            if excess <= tol * size:
                 self._failures, self._next_correction = 0, 0.0
-                return excess / point.size if excess > 0 else 0.0
-            if excess < least * point.size:
-                least = excess / point.size
+                return excess / size if excess > 0 else 0.0
+            if excess < least * size:
+                least = excess / size
         self._failures += 1
         if corrects:
             self._next_correction = _PATIENCE * self._failures - 1
@@ -81,7 +90,7 @@ class _Search:
         terms = self._terms @ np.abs(x) + sum(np.abs(r.slopes) @ np.abs(r.z) for r in self._rows)
         self.rounding = point.rounding + 2 * EPSILON * float(terms)
 
-    def gaps(self, corrects: bool) -> Iterator[float]:
+    def gaps(self, corrects: bool, is_worth_all: Callable[[], bool]) -> Iterator[float]:
         point = self._point
         given = _Dual([each.slopes for each in self._rows], np.zeros(len(point.x)), point.slope)
         gap, violated = self._gap(given)
@@ -95,7 +104,7 @@ class _Search:
         yield from self._corrected(
             given, violated | unpenalised, np.where(unpenalised, targets, np.nan)
         )
-        if (free & ~unpenalised).any():
+        if (free & ~unpenalised).any() and is_worth_all():
             yield from self._corrected(given, violated | free, np.where(free, targets, np.nan))
 
     def _gap(self, dual: _Dual, *, is_exact: bool = False) -> tuple[float, Flags]:

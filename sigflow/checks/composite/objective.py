@@ -31,7 +31,8 @@ class Point(NamedTuple):
     slope: Vector  # Aᵀy − ∇f(x), which should be a slope of g
     priced_terms: Vector  # of Aᵀy
     objective: float
-    size: float  # the objective's, never so small that rounding could hide an optimum of zero
+    size: float  # the objective's, with the floor
+    floor: float  # which lets an optimum of zero be reached
     extent: float  # what the objective's curved parts would come to if nothing cancelled
     rounding: float  # of its kinked parts
 
@@ -66,7 +67,7 @@ class Objective:
         size = abs(objective - self._offset) + _CANCELLATION * terms
         if self._offset:
             size = min(size, abs(objective) + _RESOLUTION * terms)
-        size += _RESOLUTION**2 * curved + _RESOLUTION * kinked + self._unit
+        floor = float(_RESOLUTION**2 * curved + _RESOLUTION * kinked)
         primal = product, sample_slopes, z, z_terms, nearest
         return Point(
             x,
@@ -75,7 +76,8 @@ class Objective:
             priced - gradient,
             priced_terms,
             objective,
-            float(size),
+            float(size) + self._unit + floor,
+            floor,
             float(curved),
             4 * EPSILON * float(kinked),
         )

@@ -84,16 +84,18 @@ class Term:
 
     def stiffness(self, z: Vector, curvatures: Vector, size: float) -> Vector:
         """The curvatures, or where there is none, that which makes z's size cost `size`."""
+        if curvatures.all():
+            return curvatures
         return np.where(curvatures > 0, curvatures, size / (largest(z) ** 2 or 1.0))
 
     def miss(self, z: Vector, slope: Vector, stiffness: Vector, size: float, terms: Vector) -> Miss:
         """Judge a slope by one prox. `terms` is the size of what was summed to make the slope."""
-        stiffness = self.stiffness(z, stiffness, size)
-        moved = self.prox(z + slope / stiffness, 1 / stiffness)
-        error = stiffness * (z - moved)
-        young = (
-            self.function._value(z) - self.function._value(moved) - (slope + error) @ (z - moved)
-        )
+        if not self.size:
+            return Miss(0.0, 0.0)
+        steps = 1 / (stiffness := self.stiffness(z, stiffness, size))
+        moved = self.prox(z + slope * steps, steps)
+        error = stiffness * (move := z - moved)
+        young = self.function._value(z) - self.function._value(moved) - (slope + error) @ move
         residual = largest(error / (np.sqrt(stiffness * size) + terms))
         return Miss(residual, abs(float(young)) + float(np.abs(error) @ np.abs(z)))
 

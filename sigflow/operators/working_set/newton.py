@@ -60,14 +60,15 @@ class WorkingSetNewton(Operator):
         self._damping, self._credit, self.is_settled = _DAMPING[1], 0.0, False
         self.work = 0.0
         self._counts = {"epochs": 0, "largest_working_set": 0}
-        self._gradient: Vector | None = None
+        self._checked: Assessment | None = None  # of x, whose slopes the check has paid for
+        self._product: Vector | None = None
         self.x = np.zeros(smooth.size)
         self.take(smooth)
         self.start_from(self.x, np.zeros(0))
 
     def take(self, smooth: Smooth) -> None:
         """Go on with another smooth term, on the same matrix."""
-        self._smooth, self._gradient = smooth, None
+        self._smooth, self._checked = smooth, None
         bounds = smooth.coordinate_lipschitz()
         self._bounds = np.where(bounds > 0, bounds, 1e-10 * (bounds.max(initial=0.0) or 1.0))
         if isinstance(smooth, Loss):
@@ -76,13 +77,20 @@ class WorkingSetNewton(Operator):
 
     def start_from(self, x: Vector, y: Vector) -> None:
         self.x = self._before = np.clip(x, self._simple.lower, self._simple.upper)
-        self.product, self._gradient = self._smooth.product(self.x), None
+        self._product = self._checked = None
+
+    @property
+    def product(self) -> Vector:
+        """The samples' predictions at x."""
+        if self._product is None:
+            self._product = self._smooth.product(self.x)
+        return self._product
 
     def estimate(self) -> Estimate:
         return Estimate(self.x, np.zeros(0), [self.x - self._before])
 
     def adapt(self, assessment: Assessment) -> None:
-        self._gradient = assessment.reduced_costs  # the check has paid for it already
+        self._checked = assessment
 
     def iterations_to_check(self) -> int:
         return 1
@@ -95,11 +103,11 @@ class WorkingSetNewton(Operator):
             self._step()
 
     def _step(self) -> None:
-        gradient = self._smooth.gradient(self.x) if self._gradient is None else self._gradient
-        self._gradient, self._before = None, self.x
+        checked, self._checked, self._before = self._checked, None, self.x
+        gradient = self._smooth.gradient(self.x) if checked is None else checked.reduced_costs
         entries, violation, is_complete = self._choose(gradient)
         penalty, start = self._simple.take(entries), self.x[entries]
-        curvatures = self._make_model(entries, gradient)
+        curvatures = self._make_model(entries, gradient, checked)
         model = Subproblem(
             self._descent, self._columns, entries, curvatures, penalty, start.copy(), self._credit
         )
@@ -112,11 +120,11 @@ class WorkingSetNewton(Operator):
 
         x = self.x.copy()
         x[entries] = model.x
-        product = self._smooth.product(x)
-        if not self._is_exact and (length := self._search(x, product, gradient)) < 1:
+        product = None if self._is_exact else self._smooth.product(x)
+        if product is not None and (length := self._search(x, product, gradient)) < 1:
             x = self.x + length * (x - self.x)
             product = self.product + length * (product - self.product)
-        self.x, self.product = x, product
+        self.x, self._product = x, product
 
     def _choose(self, gradient: Vector) -> tuple[Integers, float, bool]:
         """The free entries and the worst violators; their violation; whether none is left out."""
@@ -132,13 +140,18 @@ class WorkingSetNewton(Operator):
         entries = np.flatnonzero(chosen)
         return entries, float(violations[entries].sum()), is_complete
 
-    def _make_model(self, entries: Integers, gradient: Vector) -> Vector:
+    def _make_model(
+        self, entries: Integers, gradient: Vector, checked: Assessment | None
+    ) -> Vector:
         """Set the descent's slopes and weights at x, and return the model's diagonal."""
         smooth, descent = self._smooth, self._descent
         if not isinstance(smooth, Loss):
             descent.slopes[:] = gradient
             return self._bounds[entries]
-        smooth.function._fill_slopes(self.product, descent.slopes)
+        if checked is None:
+            smooth.function._fill_slopes(self.product, descent.slopes)
+        else:
+            np.negative(checked.y, out=descent.slopes)
         if self._is_exact:
             return self._bounds[entries]
         smooth.function._fill_curvatures(self.product, descent.weights)
