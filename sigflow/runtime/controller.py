@@ -77,6 +77,7 @@ class Controller:
                 if status:
                     return Outcome(status, self._best or judged)
                 runtime.adapt(point)
+                operator = runtime.operator  # a relay may have handed over
                 if (point := self._run_compiled(runtime, check)) is None:
                     self._advance(runtime)
                     while self._may_defer() and runtime.defers_check(tol):
