@@ -9,14 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from sigflow._jit import Record, Vector, kernel
+from sigflow._jit import Matrix, Record, Vector, kernel
 from sigflow.checks.base import OptimalityCheck
 from sigflow.checks.scales import ROUNDING, Scales
 from sigflow.checks.units import Units
-from sigflow.linalg.maps import DenseMatrix, SparseMatrix, StoredMatrix, as_stored
+from sigflow.linalg.maps import DenseMatrix, SparseMatrix, StoredMatrix, compacted
 from sigflow.problems.base import Assessment, Residuals
 
 _SENSITIVITY = 10.0  # the objective may owe this many tolerances to violated constraints
+_HOPELESS = 1e-3  # a leak, in balanced units, that no tidying of a proof will stop
 
 
 class ProgramCheck(Record, OptimalityCheck):
@@ -48,6 +49,7 @@ class ProgramCheck(Record, OptimalityCheck):
     terms: Vector
     bend: Vector
     bend_terms: Vector
+    scratch: Matrix
 
     x: Vector
     y: Vector
@@ -59,9 +61,10 @@ class ProgramCheck(Record, OptimalityCheck):
 
     def __init__(self, A: StoredMatrix, P: Any, units: Units) -> None:
         columns = A.columns
-        self.A, self.P = A, None if P is None else as_stored(P)
-        ports = np.zeros((5, len(units.sizes)))
-        self.lower, self.upper, self.values, self.slopes, self.terms = ports
+        self.A, self.P = A, None if P is None else compacted(P)
+        ports = np.zeros((8, len(units.sizes)))
+        self.lower, self.upper, self.values, self.slopes, self.terms = ports[:5]
+        self.scratch = ports[5:]
         self.c, self.bend, self.bend_terms, diagonal = np.zeros((4, columns))
         self.x = self.values[:columns]
         self.reduced_costs, self.y = self.slopes[:columns], self.slopes[columns:]
@@ -70,7 +73,7 @@ class ProgramCheck(Record, OptimalityCheck):
             self.times_A, self.times_A_transposed = A.sum_terms, A.sum_terms_transposed
         if self.P is not None:
             self.is_curved, self.times_P = True, self.P.sum_terms
-            np.maximum(self.P.diagonal(), 0.0, out=diagonal)
+            diagonal = abs(self.P.diagonal())
         self.scales = Scales(units, diagonal)
 
     @kernel
@@ -84,9 +87,7 @@ class ProgramCheck(Record, OptimalityCheck):
 
     def assess(self, x: Vector, y: Vector) -> Assessment:
         columns = len(self.c)
-        x, y = np.ascontiguousarray(x, float), np.ascontiguousarray(y, float)
-        if x.shape != self.x.shape or y.shape != self.y.shape:
-            raise ValueError(f"a point of sizes {x.shape} and {y.shape} does not fit the problem")
+        x, y = _as_point(x, self.x), _as_point(y, self.y)
         if self.is_compiled:
             self.measure(x, y)
         else:
@@ -107,6 +108,78 @@ class ProgramCheck(Record, OptimalityCheck):
         return Assessment(
             self.x.copy(), self.y.copy(), self.objective, self.reduced_costs.copy(), residuals
         )
+
+    @kernel
+    def may_prove_infeasibility(self, y: Vector) -> bool:
+        """A cheap screen: if False, `infeasibility_certificate` would give None."""
+        columns, slopes, leaks = len(self.x), self.scratch[0], self.scratch[1]
+        for i in range(len(y)):
+            leaks[columns + i] = -y[i]
+        self._recede(leaks[columns:], columns)
+        for i in range(len(y)):
+            slopes[columns + i] = y[i] + leaks[columns + i]
+        self.times_A_transposed(slopes[columns:], leaks[:columns], self.scratch[2, :columns])
+        for j in range(columns):
+            slopes[j] = -leaks[j]
+        margin = 0.0
+        for k in range(len(slopes)):
+            bound = self.lower[k] if slopes[k] > 0 else self.upper[k]
+            margin += slopes[k] * bound if abs(bound) < np.inf else 0.0
+        if not margin > 0:
+            return False
+        self._recede(leaks[:columns], 0)
+        return self._leaks_little(slopes[columns:], columns, leaks[:columns], 0)
+
+    @kernel
+    def may_be_a_ray(self, direction: Vector) -> bool:
+        """A cheap screen: if False, `improving_ray` would give None."""
+        columns, moves, leaks = len(self.x), self.scratch[0], self.scratch[1]
+        for j in range(columns):
+            moves[j] = direction[j]
+        self._recede(moves[:columns], 0)
+        cost = 0.0
+        for j in range(columns):
+            cost += self.c[j] * moves[j]
+        if not cost < 0:
+            return False
+        self.times_A(moves[:columns], moves[columns:], self.scratch[2, columns:])
+        for k in range(columns, len(moves)):
+            leaks[k] = moves[k]
+        self._recede(leaks[columns:], columns)
+        for k in range(columns, len(moves)):
+            leaks[k] -= moves[k]
+        return self._leaks_little(moves[:columns], 0, leaks[columns:], columns)
+
+    @kernel
+    def _leaks_little(self, proof: Vector, first: int, leaks: Vector, first_leak: int) -> bool:
+        units, terms, size = self.scales.units, self.scratch[2], 0.0
+        for k in range(len(proof)):
+            size = max(size, abs(proof[k]) * units[first + k])
+        for k in range(first_leak, first_leak + len(leaks)):
+            if abs(leaks[k - first_leak]) > _HOPELESS * (size * units[k] + terms[k]):
+                return False
+        return True
+
+    def infeasibility_certificate(self, y: Vector) -> Vector | None:
+        y = _as_point(y, self.y)
+        is_hopeless = self.is_compiled and not self.may_prove_infeasibility(y)
+        return None if is_hopeless else self._proof_from(y)
+
+    def improving_ray(self, direction: Vector) -> Vector | None:
+        direction = _as_point(direction, self.x)
+        is_hopeless = self.is_compiled and not self.may_be_a_ray(direction)
+        return None if is_hopeless else self._ray_from(direction)
+
+    @abstractmethod
+    def _proof_from(self, y: Vector) -> Vector | None: ...
+
+    @abstractmethod
+    def _ray_from(self, direction: Vector) -> Vector | None: ...
+
+    @abstractmethod
+    def _recede(self, moves: Vector, first: int) -> None:
+        """Kernel: project the moves of all the variables, or of all the rows, whose first port is
+        given, on the directions that their sets never stop."""
 
     @abstractmethod
     def _admit(self, x: Vector, y: Vector) -> None:
@@ -132,7 +205,7 @@ class ProgramCheck(Record, OptimalityCheck):
             objective += (self.c[j] + self.bend[j] / 2) * x[j]
             terms += (abs(self.c[j]) + abs(self.bend[j])) * abs(x[j])
         self.objective = objective + self.offset
-        scales.observe(self.values, self.y, self.bend, terms)
+        scales.observe(self.values, self.lower, self.upper, self.y, self.bend, terms)
         slackness, unborne, doubt = self._find_violations()
 
         # A constant in the objective must not make the test easier, and nor must a far origin.
@@ -168,3 +241,11 @@ class ProgramCheck(Record, OptimalityCheck):
         gradient, terms, bend_terms = self.c[j] + self.bend[j], self.terms[j], self.bend_terms[j]
         scale, rounding = self.scales.of_column(j, gradient, terms, bend_terms)
         return float(max(abs(violation) - rounding, 0.0) / (scale + allowance * terms))
+
+
+def _as_point(given: Vector, like: Vector) -> Vector:
+    """Kernels test no index, so the size must be right."""
+    point = np.ascontiguousarray(given, float)
+    if point.shape != like.shape:
+        raise ValueError(f"a vector of shape {point.shape} was given for {len(like)} entries")
+    return point

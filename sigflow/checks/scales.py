@@ -9,6 +9,7 @@ A port is a variable or a row. Vectors over the ports list the variables first.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +24,7 @@ _FAINT = 1e-6  # a cost or a curvature below this share of the largest sets no s
 _NEAR = 1e3  # a bound this many times smaller than a value counts as zero
 _EMPTY_ROW = 1e-7  # its bound tells nothing of its units, and may be the rounding of a zero
 
-# The rows of `Scales.gauges`. The data gives the first six, and the point the others.
+# The columns of `Scales.gauges`. The data gives the first six, and the point the others.
 _LEAST_SIZE, _MOST_BOUND, _LEAST_COST, _MOST_COST, _LEAST_BEND, _MOST_BEND = range(6)
 _SIZE, _ROOM, _PRICE, _SLOPE = range(6, 10)
 
@@ -33,15 +34,17 @@ class Scales(Record):
 
     Attributes:
         units: For each port, the size of its line's entries.
+        reciprocals: 1 / units.
+        run_ends: For each port, where the run of its neighbours in the same component ends.
         diagonal: P's diagonal.
-        nearest_bounds: For each port, the magnitude of the bound that is nearer to zero.
         objective: What stands for 1 in "1 + |objective|".
     """
 
     units: Vector
+    reciprocals: Vector
     components: Integers
+    run_ends: Integers
     diagonal: Vector
-    nearest_bounds: Vector
     gauges: Matrix
     largest_bound: float
     largest_cost: float
@@ -50,41 +53,46 @@ class Scales(Record):
 
     def __init__(self, units: Units, diagonal: Vector) -> None:
         self.units, self.components, self.diagonal = units.sizes, units.components, diagonal
-        self.nearest_bounds = np.empty(len(units.sizes))
-        self.gauges = np.empty((len(units.sizes), _SLOPE + 1))
+        ports = len(units.sizes)
+        self.reciprocals, self.run_ends = np.empty(ports), np.empty(ports, np.int64)
+        self.gauges = np.empty((ports, _SLOPE + 1))
+        self._prepare()
+
+    @kernel
+    def _prepare(self) -> None:
+        end = len(self.units)
+        for k in range(end - 1, -1, -1):
+            self.reciprocals[k], self.run_ends[k] = 1 / self.units[k], end
+            if k == len(self.diagonal) or self.components[k] != self.components[k - 1]:
+                end = k
 
     @kernel
     def survey(self, c: Vector, lower: Vector, upper: Vector) -> None:
         """Take in the costs and the ports' bounds."""
-        self.largest_bound = self.largest_cost = gain = 0.0
-        for k in range(len(lower)):
-            gauge = self.gauges[self.components[k]]
-            if self.components[k] == k:
+        largest_bound = largest_cost = gain = 0.0
+        start = 0
+        while start < len(lower):
+            gauge, end = self.gauges[self.components[start]], self.run_ends[start]
+            if self.components[start] == start:
                 gauge[_LEAST_SIZE] = gauge[_LEAST_COST] = gauge[_LEAST_BEND] = np.inf
                 gauge[_MOST_BOUND] = gauge[_MOST_COST] = gauge[_MOST_BEND] = 0.0
-            weight = self.units[k] if k < len(c) else 1 / self.units[k]
-            self.nearest_bounds[k] = min(abs(lower[k]), abs(upper[k]))
-            for bound in (abs(lower[k]), abs(upper[k])):
-                if bound < np.inf:
-                    _widen(gauge, _LEAST_SIZE, bound * weight)
-                    self.largest_bound = max(self.largest_bound, bound)
-            if k < len(c):
-                _widen(gauge, _LEAST_COST, abs(c[k]) / weight)
-                self.largest_cost = max(self.largest_cost, abs(c[k]))
-                if self.diagonal[k] > 0:
-                    _widen(gauge, _LEAST_BEND, self.diagonal[k] / weight**2)
-                    gain = max(gain, c[k] ** 2 / self.diagonal[k])
-        for k in range(len(lower)):
-            if self.components[k] == k:
-                gauge = self.gauges[k]
-                for least in (_LEAST_COST, _LEAST_BEND):
-                    most = gauge[least + 1]
-                    gauge[least] = min(max(gauge[least], _FAINT * most), most)
-                if gain > 0:  # how far the costs can push a point against the curvature
-                    push = math.sqrt(gain / gauge[_MOST_BEND])
-                    gauge[_LEAST_SIZE] = min(gauge[_LEAST_SIZE], push)
-                if gauge[_LEAST_SIZE] == np.inf:
-                    gauge[_LEAST_SIZE] = 1.0
+            weights = (self.units if start < len(c) else self.reciprocals)[start:end]
+            for bounds in (lower[start:end], upper[start:end]):
+                largest_bound = max(largest_bound, _widen(gauge[_LEAST_SIZE:], bounds, weights, 1))
+            if start < len(c):
+                costs, bends = c[start:end], self.diagonal[start:end]
+                weights = self.reciprocals[start:end]
+                largest_cost = max(largest_cost, _widen(gauge[_LEAST_COST:], costs, weights, 1))
+                _widen(gauge[_LEAST_BEND:], bends, weights, 2)
+                for j in range(len(costs)):
+                    if costs[j] ** 2 > gain * bends[j] and bends[j] > 0:
+                        gain = costs[j] ** 2 / bends[j]
+            start = end
+        self.largest_bound, self.largest_cost, start = largest_bound, largest_cost, 0
+        while start < len(lower):
+            if self.components[start] == start:
+                _settle(self.gauges[start], gain)
+            start = self.run_ends[start]
 
     @kernel
     def is_priced(self, port: int) -> bool:
@@ -93,39 +101,41 @@ class Scales(Record):
         return bool(gauge[_MOST_COST] > 0 or gauge[_MOST_BEND] > 0)
 
     @kernel
-    def observe(self, values: Vector, y: Vector, bend: Vector, terms: float) -> None:
-        """Take in the ports' values, y, P x, and the total size of the objective's terms."""
-        x, self.largest_slope = values[: len(bend)], 0.0
-        for k in range(len(values)):
-            # A large value shows large units, and not a far origin, only if it has a bound near 0.
-            room = abs(values[k]) if abs(values[k]) > _NEAR * self.nearest_bounds[k] else 0.0
-            gauge, unit = self.gauges[self.components[k]], self.units[k]
-            if self.components[k] == k:
+    def observe(
+        self, values: Vector, lower: Vector, upper: Vector, y: Vector, bend: Vector, terms: float
+    ) -> None:
+        """Take in the ports' values and bounds, y, P x, and the size of the objective's terms."""
+        columns, start, self.largest_slope = len(bend), 0, 0.0
+        while start < len(values):
+            gauge, end = self.gauges[self.components[start]], self.run_ends[start]
+            units, reciprocals = self.units[start:end], self.reciprocals[start:end]
+            if self.components[start] == start:
                 gauge[_SIZE], gauge[_PRICE] = gauge[_LEAST_SIZE], gauge[_LEAST_COST]
                 gauge[_ROOM], gauge[_SLOPE] = 1.0, gauge[_MOST_COST]
-            if k < len(x):
-                slope = abs(bend[k]) / unit
-                gauge[_SIZE] = max(gauge[_SIZE], abs(x[k]) * unit)
-                gauge[_ROOM] = max(gauge[_ROOM], room * unit)
-                gauge[_PRICE] = max(gauge[_PRICE], _CURVED * slope)
-                gauge[_SLOPE] = max(gauge[_SLOPE], slope)
-                self.largest_slope = max(self.largest_slope, abs(bend[k]))
+            weights = units if start < columns else reciprocals
+            room = _room(values[start:end], lower[start:end], upper[start:end], weights)
+            gauge[_ROOM] = max(gauge[_ROOM], room)
+            if start < columns:
+                slope, largest = _peaks(bend[start:end], reciprocals)
+                self.largest_slope = max(self.largest_slope, largest)
+                gauge[_SIZE] = max(gauge[_SIZE], _peaks(values[start:end], units)[0])
+                gauge[_SLOPE], price = max(gauge[_SLOPE], slope), _CURVED * slope
             else:
-                gauge[_ROOM] = max(gauge[_ROOM], room / unit)
-                gauge[_PRICE] = max(gauge[_PRICE], abs(y[k - len(x)]) * unit)
-        faintest = 1.0
-        for j in range(len(x)):
-            if self.components[j] == j and self.is_priced(j):
-                gauge = self.gauges[j]
+                price = _peaks(y[start - columns : end - columns], units)[0]
+            gauge[_PRICE], start = max(gauge[_PRICE], price), end
+        faintest, start = 1.0, 0
+        while start < columns:
+            if self.components[start] == start and self.is_priced(start):
+                gauge = self.gauges[start]
                 size = min(gauge[_SIZE], max(gauge[_MOST_BOUND], gauge[_LEAST_SIZE]))
-                worth = (gauge[_LEAST_COST] + gauge[_LEAST_BEND] * size) * size
-                faintest = min(faintest, worth)
+                faintest = min(faintest, (gauge[_LEAST_COST] + gauge[_LEAST_BEND] * size) * size)
+            start = self.run_ends[start]
         self.objective = min(1.0, max(_CANCELLATION * terms, faintest))
 
     @kernel
     def reach(self, column: int) -> float:
         """How far a variable may be expected to move, wherever its origin is."""
-        return float(self.gauges[self.components[column], _ROOM] / self.units[column])
+        return float(self.gauges[self.components[column], _ROOM] * self.reciprocals[column])
 
     @kernel
     def of_row(self, port: int, bound: float, terms: float) -> tuple[float, float]:
@@ -148,16 +158,71 @@ class Scales(Record):
         gauge, unit, bend = self.gauges[self.components[j]], self.units[j], self.diagonal[j]
         floor = unit * min(1.0, gauge[_PRICE], gauge[_SLOPE])
         floor = max(floor, _CURVED * math.sqrt(bend * self.objective), 1e-300)
-        curved = _CANCELLATION * min(bend_terms, _RUNAWAY * bend / unit)
+        curved = _CANCELLATION * min(bend_terms, _RUNAWAY * bend * self.reciprocals[j])
         own = min(floor, 1.0) + abs(gradient) + _CANCELLATION * terms + curved
         cap = max(floor, unit * gauge[_SLOPE])
-        data = unit * gauge[_MOST_COST] + bend * gauge[_MOST_BOUND] / unit
+        data = unit * gauge[_MOST_COST] + bend * gauge[_MOST_BOUND] * self.reciprocals[j]
         rounding = ROUNDING * min(terms + bend_terms, _RUNAWAY * data)
         return min(own, cap, 1 + self.largest_cost + self.largest_slope), rounding
 
 
 @kernel
-def _widen(gauge: Vector, least: int, size: float) -> None:
-    """Make gauge[least] and the entry after it the least and the most nonzero size so far."""
-    if size > 0:
-        gauge[least], gauge[least + 1] = min(gauge[least], size), max(gauge[least + 1], size)
+def _settle(gauge: Vector, gain: float) -> None:
+    """Finish a component's survey. `gain` is the most that a cost can win against curvature."""
+    for least in (_LEAST_COST, _LEAST_BEND):
+        most = gauge[least + 1]
+        gauge[least] = min(max(gauge[least], _FAINT * most), most)
+    if gain > 0:
+        gauge[_LEAST_SIZE] = min(gauge[_LEAST_SIZE], math.sqrt(gain / gauge[_MOST_BEND]))
+    if gauge[_LEAST_SIZE] == np.inf:
+        gauge[_LEAST_SIZE] = 1.0
+
+
+# Sizes order as their bits do, and a maximum of integers vectorises.
+
+
+@kernel
+def _bits(size: float) -> Any:
+    return np.float64(size).view(np.int64)
+
+
+@kernel
+def _size(bits: int) -> Any:
+    return np.int64(bits).view(np.float64)
+
+
+@kernel
+def _widen(span: Vector, values: Vector, weights: Vector, power: int) -> float:
+    """Widen span[0], span[1] to hold each finite, nonzero |value| · weight ^ power.
+
+    It returns the largest finite |value|.
+    """
+    least, most, largest = _bits(span[0]), _bits(span[1]), 0
+    for k in range(len(values)):
+        value = abs(values[k]) if abs(values[k]) < np.inf else 0.0
+        size = value * weights[k] * (weights[k] if power == 2 else 1.0)
+        least = min(least, _bits(size if size > 0 else np.inf))
+        most, largest = max(most, _bits(size)), max(largest, _bits(value))
+    span[0], span[1] = _size(least), _size(most)
+    return float(_size(largest))
+
+
+@kernel
+def _peaks(values: Vector, weights: Vector) -> tuple[float, float]:
+    """The largest |value| · weight, and the largest |value|."""
+    weighted = plain = 0
+    for k in range(len(values)):
+        weighted = max(weighted, _bits(abs(values[k] * weights[k])))
+        plain = max(plain, _bits(abs(values[k])))
+    return _size(weighted), _size(plain)
+
+
+@kernel
+def _room(values: Vector, lower: Vector, upper: Vector, weights: Vector) -> float:
+    """The largest |value| · weight of a port with a bound near zero. Any other may be large only
+    because the origin is far away."""
+    most = 0
+    for k in range(len(values)):
+        is_anchored = abs(values[k]) > _NEAR * min(abs(lower[k]), abs(upper[k]))
+        most = max(most, _bits(abs(values[k] * weights[k]) if is_anchored else 0.0))
+    return float(_size(most))

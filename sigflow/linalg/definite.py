@@ -12,13 +12,14 @@ from sigflow.linalg.norms import ritz_values
 from sigflow.linalg.projectors import FACTOR_LIMIT
 
 _LANCZOS_STEPS = 300
+_SMALL = 120  # rows, too few for an ordering to pay
 
 
 def is_positive_definite(matrix: Any, shift: float = 0.0) -> bool:
     """Whether matrix + shift · I has a Cholesky factor, or if that is too large, would have."""
-    if isinstance(matrix, np.ndarray):
-        shifted = matrix.copy()
-        shifted.ravel()[:: len(matrix) + 1] += shift
+    if matrix.shape[0] <= _SMALL or isinstance(matrix, np.ndarray):
+        shifted = matrix.copy() if isinstance(matrix, np.ndarray) else as_stored(matrix).dense()
+        shifted.ravel()[:: len(shifted) + 1] += shift
         return bool(scipy.linalg.lapack.dpotrf(shifted.T, 1, 0, 1)[1] == 0)
     matrix = as_stored(matrix)
     try:

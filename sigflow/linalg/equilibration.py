@@ -78,15 +78,9 @@ def _undoing_scales(A: StoredMatrix) -> Vector:
         values = A.entries.ravel()
     else:
         return scales
-    if _deviation_of_logarithms(values) < _WILD:
-        return scales
-    logs = np.log(np.abs(values[values != 0]))
-    rows, columns = A.array.nonzero()
-    terms = _fit_sums(columns, rows + A.columns, logs, len(scales))
-    left = logs - terms[columns] - terms[rows + A.columns]
-    # Entries that stay wild, as the powers in a Vandermonde matrix do, were not so by their units.
-    gain = _GAIN if left.std() < _WILD else _CLEAR_GAIN
-    return np.exp(-terms) if left.std() < gain * logs.std() else scales
+    if _deviation_of_logarithms(values) >= _WILD:
+        _fit_logarithms(A.sparse(), scales)
+    return scales
 
 
 @kernel
@@ -103,26 +97,59 @@ def _deviation_of_logarithms(values: Vector) -> float:
     return math.log(2) * math.sqrt(max(squares / count - (total / count) ** 2, 0.0))
 
 
-def _fit_sums(first: Any, second: Any, targets: Vector, size: int) -> Vector:
-    """The t that makes t[first] + t[second] nearest to the targets, by conjugate gradients."""
-
-    def gathered(values: Vector) -> Vector:
-        return np.add(
-            np.bincount(first, values, size), np.bincount(second, values, size), dtype=np.float64
-        )
-
-    counts = np.maximum(gathered(np.ones(len(targets))), 1)
-    terms, direction, residual, previous = np.zeros(size), np.zeros(size), gathered(targets), np.inf
+@kernel
+def _fit_logarithms(A: SparseMatrix, scales: Vector) -> None:
+    """Fit by conjugate gradients, and set the scales if the fit explains enough."""
+    work, values = np.zeros((5, len(scales))), A.values
+    terms, direction, residual, image, counts = work[0], work[1], work[2], work[3], work[4]
+    logs, fitted = np.empty(len(values)), np.empty(len(values))
+    for entry in range(len(values)):
+        logs[entry], fitted[entry] = math.log(abs(values[entry])), 1.0
+    _gather(A, fitted, counts)
+    _gather(A, logs, residual)
+    previous = np.inf
     for _ in range(_FIT_STEPS):
-        energy = float(residual @ (residual / counts))
-        if energy < 1e-4 * len(targets):
+        energy = bend = 0.0
+        for k in range(len(terms)):
+            energy += residual[k] ** 2 / max(counts[k], 1.0)
+        if energy < 1e-4 * len(logs):
             break
-        direction = residual / counts + energy / previous * direction
-        image = gathered(direction[first] + direction[second])
-        length, previous = energy / (direction @ image), energy
-        terms += length * direction
-        residual -= length * image
-    return terms
+        for k in range(len(terms)):
+            direction[k] = residual[k] / max(counts[k], 1.0) + energy / previous * direction[k]
+        _spread(A, direction, fitted)
+        _gather(A, fitted, image)
+        for k in range(len(terms)):
+            bend += direction[k] * image[k]
+        for k in range(len(terms)):
+            terms[k] += energy / bend * direction[k]
+            residual[k] -= energy / bend * image[k]
+        previous = energy
+    _spread(A, terms, fitted)
+    for entry in range(len(values)):
+        fitted[entry] = values[entry] * math.exp(-fitted[entry])
+    if _deviation_of_logarithms(fitted) < _GAIN * _deviation_of_logarithms(values):
+        for k in range(len(terms)):
+            scales[k] = math.exp(-terms[k])
+
+
+@kernel
+def _spread(A: SparseMatrix, terms: Vector, out: Vector) -> None:
+    """For each entry, its column's term plus its row's."""
+    for i in range(A.rows):
+        for entry in range(A.starts[i], A.starts[i + 1]):
+            out[entry] = terms[A.indices[entry]] + terms[A.columns + i]
+
+
+@kernel
+def _gather(A: SparseMatrix, numbers: Vector, out: Vector) -> None:
+    """For each column and each row, the sum of the numbers of its nonzero entries."""
+    for k in range(len(out)):
+        out[k] = 0.0
+    for i in range(A.rows):
+        for entry in range(A.starts[i], A.starts[i + 1]):
+            if A.values[entry] != 0:
+                out[A.indices[entry]] += numbers[entry]
+                out[A.columns + i] += numbers[entry]
 
 
 def _norms(A: StoredMatrix, P: StoredMatrix | None, scales: Vector, squares: bool) -> Vector:

@@ -13,6 +13,7 @@ from sigflow._jit.foreign import fortran
 
 _dgemv = fortran("blas", "dgemv")
 _PLAIN, _TRANSPOSED = ord("N"), ord("T")
+_SMALL, _THIN = 10_000, 0.1  # entries; a share of nonzeros
 
 
 class LinearMap(Record):
@@ -116,6 +117,28 @@ class DenseMatrix(StoredMatrix):
     def __init__(self, array: Matrix) -> None:
         self.array = self.entries = np.ascontiguousarray(array, dtype=np.float64)
         self.rows, self.columns = array.shape
+
+    @kernel
+    def count_nonzero(self) -> int:
+        entries, count = self.entries.ravel(), 0
+        for k in range(len(entries)):
+            count += entries[k] != 0
+        return count
+
+    def sparse(self) -> "SparseMatrix":
+        return SparseMatrix.from_rows(*self._nonzeros(self.count_nonzero()), self.columns)
+
+    @kernel
+    def _nonzeros(self, count: int) -> tuple[Indices, Indices, Vector]:
+        starts, indices = np.empty(self.rows + 1, np.uint32), np.empty(count, np.uint32)
+        values, starts[0], entry = np.empty(count), 0, 0
+        for i in range(self.rows):
+            entries = self.entries[i]
+            for j in range(len(entries)):
+                if entries[j] != 0:
+                    indices[entry], values[entry], entry = j, entries[j], entry + 1
+            starts[i + 1] = entry
+        return starts, indices, values
 
     @kernel
     def multiply(self, x: Vector, out: Vector) -> None:
@@ -312,6 +335,13 @@ def as_stored(matrix: Any) -> StoredMatrix:
     if isinstance(matrix, StoredMatrix):
         return matrix
     return SparseMatrix(matrix) if scipy.sparse.issparse(matrix) else DenseMatrix(matrix)
+
+
+def compacted(matrix: Any) -> StoredMatrix:
+    """`as_stored`, but a dense array that is nearly all zeros is copied without them."""
+    stored = as_stored(matrix)
+    is_large = type(stored) is DenseMatrix and stored.size > _SMALL
+    return stored.sparse() if is_large and stored.count_nonzero() < _THIN * stored.size else stored
 
 
 def as_map(matrix: Any) -> LinearMap:

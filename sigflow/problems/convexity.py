@@ -77,18 +77,23 @@ def _survey(
     size = len(starts) - 1
     diagonal, roots, gains, sums = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
     mirrors = np.empty(size, np.int64)  # each row's next entry that is still to be paired
+    largest = 0.0
     for i in range(size):
         diagonal[i], mirrors[i] = 0.0, starts[i]
-        for entry in range(starts[i], starts[i + 1]):
-            if _column(starts, indices, i, entry) == i:
-                diagonal[i] = sense * values[entry]
+        if indices is None:
+            diagonal[i] = sense * values[i * size + i]
+        else:
+            for entry in range(starts[i], starts[i + 1]):
+                diagonal[i] += sense * values[entry] * (indices[entry] == i)
+        largest = max(largest, diagonal[i])
     concave = -1
     for i in range(size):
         peak = beside = 0.0
-        for entry in range(starts[i], starts[i + 1]):
-            j = _column(starts, indices, i, entry)
-            if values[entry] != 0 and j != i:
-                peak, beside = max(peak, abs(values[entry])), max(beside, diagonal[j])
+        if diagonal[i] <= _NOISE * largest:
+            for entry in range(starts[i], starts[i + 1]):
+                j = _column(starts, indices, i, entry)
+                if values[entry] != 0 and j != i:
+                    peak, beside = max(peak, abs(values[entry])), max(beside, diagonal[j])
         own = abs(diagonal[i])
         is_noise = max(peak, own) < _NOISE * beside and not 0 < own < 1e-4 * peak
         roots[i] = math.sqrt(beside if is_noise else own)
@@ -99,10 +104,14 @@ def _survey(
     for i in range(size):
         for entry in range(starts[i], starts[i + 1]):
             j = _column(starts, indices, i, entry)
-            mirror = mirrors[j]
-            mirrors[j] += 1
-            if mirror >= starts[j + 1] or _column(starts, indices, j, mirror) != i:
-                return _UNPAIRED, i, j
+            if indices is None:
+                mirror = j * size + i
+            else:
+                mirror, mirrors[j] = mirrors[j], mirrors[j] + 1
+                if mirror >= starts[j + 1] or indices[mirror] != i:
+                    return _UNPAIRED, i, j
+            if values[entry] == 0:  # if its mirror image is not, that will tell
+                continue
             one, other = values[entry], values[mirror]
             if one != other:
                 if abs(one - other) > _ASYMMETRY * (abs(one) + abs(other) + roots[i] * roots[j]):

@@ -21,7 +21,7 @@ _ROW_ALLOWANCE, _COLUMN_ALLOWANCE = 1e-9, 1e-5  # the share of a sum's terms tha
 
 
 class ConicCheck(ProgramCheck):
-    """Judges answers to a cone program. `lower` holds the cones' apexes, or −∞ for a free port."""
+    """Judges answers to a cone program. A port's bounds are its cone's apex, unless it is free."""
 
     cones: ConeProduct
     row_cones: ConeProduct
@@ -54,8 +54,12 @@ class ConicCheck(ProgramCheck):
                 self.c[k] = sense * c[k]
             else:
                 self.b[k - len(c)] = apex = 0.0 if self.is_free[k] else b[k - len(c)]
-            self.lower[k], self.upper[k] = -np.inf if self.is_free[k] else apex, np.inf
+            self.lower[k], self.upper[k] = (-np.inf, np.inf) if self.is_free[k] else (apex, apex)
         self.scales.survey(self.c, self.lower, self.upper)
+
+    @kernel
+    def _recede(self, moves: Vector, first: int) -> None:
+        (self.cones if first < len(self.x) else self.row_cones).project(moves)
 
     @kernel
     def _admit(self, x: Vector, y: Vector) -> None:
@@ -110,8 +114,8 @@ class ConicCheck(ProgramCheck):
             worst, doubt = max(worst, squares), doubt + abs(worth)
         return math.sqrt(worst), doubt
 
-    def infeasibility_certificate(self, y: Vector) -> Vector | None:
+    def _proof_from(self, y: Vector) -> Vector | None:
         return certificates.infeasibility_certificate(self._region, y)
 
-    def improving_ray(self, direction: Vector) -> Vector | None:
+    def _ray_from(self, direction: Vector) -> Vector | None:
         return certificates.improving_ray(self._region, self.c, self.P, direction)

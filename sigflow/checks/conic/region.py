@@ -4,7 +4,7 @@ import numpy as np
 
 from sigflow._inputs import AnyMatrix
 from sigflow.checks.units import Units, link_runs, units_of
-from sigflow.linalg.maps import as_stored
+from sigflow.linalg.maps import compacted
 from sigflow.nonlinearities.cones.product import ConeProduct
 
 
@@ -12,7 +12,7 @@ class ConicRegion:
     """x ∈ cones and A x − b ∈ row_cones."""
 
     def __init__(self, A: AnyMatrix, cones: ConeProduct, row_cones: ConeProduct) -> None:
-        self.A, self.b = as_stored(A), row_cones.apex.copy()
+        self.A, self.b = compacted(A), row_cones.apex.copy()
         self.cones, self.row_cones = cones, row_cones
         # The entries of one cone share a component. An empty line takes its unit from the others.
         sizes, components = units_of(self.A)

@@ -9,7 +9,7 @@ from sigflow.checks.polyhedral import certificates
 from sigflow.checks.polyhedral.region import Polyhedron
 from sigflow.checks.program import ProgramCheck
 from sigflow.checks.units import units_of
-from sigflow.linalg.maps import as_stored
+from sigflow.linalg.maps import compacted
 from sigflow.nonlinearities.linear import clip
 from sigflow.problems.base import Problem
 from sigflow.problems.linear import PolyhedralProgram
@@ -26,7 +26,7 @@ class PolyhedralCheck(ProgramCheck):
     is_crossed: bool
 
     def __init__(self, A: Any, P: Any, problem: Problem) -> None:
-        A = as_stored(A)
+        A = compacted(A)
         super().__init__(A, P, units_of(A))
         self._problem = problem
         self._polyhedron: Polyhedron | None = None
@@ -61,6 +61,12 @@ class PolyhedralCheck(ProgramCheck):
         bounds = problem.lower, problem.upper, problem.row_lower, problem.row_upper
         self.load(problem.sense, problem.c, problem.offset, *bounds)
         return True
+
+    @kernel
+    def _recede(self, moves: Vector, first: int) -> None:
+        for k in range(len(moves)):
+            if abs(self.upper[first + k] if moves[k] > 0 else self.lower[first + k]) < np.inf:
+                moves[k] = 0.0
 
     @kernel
     def _admit(self, x: Vector, y: Vector) -> None:
@@ -109,8 +115,8 @@ class PolyhedralCheck(ProgramCheck):
     def contradiction(self) -> Vector | None:
         return certificates.contradiction(self._region) if self.is_crossed else None
 
-    def infeasibility_certificate(self, y: Vector) -> Vector | None:
+    def _proof_from(self, y: Vector) -> Vector | None:
         return certificates.infeasibility_certificate(self._region, y)
 
-    def improving_ray(self, direction: Vector) -> Vector | None:
+    def _ray_from(self, direction: Vector) -> Vector | None:
         return certificates.improving_ray(self._region, self.c, self.P, direction)

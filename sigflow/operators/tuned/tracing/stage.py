@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sigflow._jit import Vector
-from sigflow.linalg.maps import as_stored
+from sigflow.linalg.maps import compacted
 from sigflow.nonlinearities.linear import Box
 from sigflow.operators.base import Estimate, Loader, Proposer
 from sigflow.operators.tuned.stage import Handover, Stage
@@ -62,7 +62,7 @@ class Tracing(Stage):
         return self._tracer is not None and self._tracer.load(*vectors)
 
     def _new_tracer(self, vectors: _Vectors, hint: Estimate | None) -> Tracer | None:
-        A, P = map(as_stored, _matrices(self.workspace.problem) or ())
+        A, P = map(compacted, _matrices(self.workspace.problem) or ())
         equalities = int(np.count_nonzero(vectors.row_lower == vectors.row_upper))
         active = max(A.columns - equalities, 0)
         if active > _FEW:
