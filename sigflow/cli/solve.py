@@ -13,6 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="print the whole result as one JSON object")
     add("--output", metavar="FILE", help="save the result as JSON, after Ctrl-C too")
     add("--warm-start", metavar="FILE", help="start from a saved result")
+    add("--vertex", action="store_true", help="end a linear program on a vertex, exact to rounding")
     add("--plot", metavar="FILE", help="draw the residuals as PNG, SVG or PDF")
     options.add_solver_arguments(parser)
 
@@ -28,7 +29,7 @@ def run(arguments: argparse.Namespace) -> int:
 
         picture_format(arguments.plot)
     problem = options.read_problem(arguments)
-    settings: dict[str, Any] = options.solver_options(arguments)
+    settings: dict[str, Any] = options.solver_options(arguments) | {"vertex": arguments.vertex}
     if arguments.warm_start:
         limits = options.limits(arguments)
         settings["warm_start"] = results.read_start(arguments.warm_start, problem, **limits)

@@ -1,6 +1,7 @@
 """A Result as a person wants to read it."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from sigflow.problems.result import Result, Status
 
 _ALL_UP_TO, _LARGEST = 24, 10
 _NOISE = 1e-8
+_SIDES: Any = np.array(["", "upper", "lower"])
 _MEANINGS = {
     Status.INFEASIBLE: "no point satisfies all the constraints",
     Status.UNBOUNDED: "the objective improves without end",
@@ -30,6 +32,11 @@ def outcome_fields(result: Result) -> dict[str, object]:
         residuals = result.residuals._asdict().items()
         fields["objective"] = f"{result.objective:.10g}"
         fields["residuals"] = ", ".join(f"{name} {value:.1e}" for name, value in residuals)
+    if (vertex := result.vertex) is not None:
+        bounds, rows = np.count_nonzero(vertex.bounds), np.count_nonzero(vertex.rows)
+        fields["vertex"] = f"{bounds:,} of the bounds and {rows:,} of the rows are active"
+    elif reason := result.details.get("no_vertex"):
+        fields["vertex"] = f"none: {reason}"
     method = result.details["method"]
     fields["work"] = f"{result.iterations:,} iterations of {method}, {result.seconds:.3g} s"
     return fields
@@ -42,8 +49,14 @@ def print_summary(file: str, problem: Problem, result: Result) -> None:
     terminal.print_fields({"problem": f"{file} ({size})"} | outcome_fields(result))
     if result.certificate is None:
         values = {"value": result.x, "reduced cost": result.reduced_costs}
+        marginals = {"marginal": result.y}
+        if result.vertex is not None:
+            values["active"], marginals["active"] = (
+                _SIDES[result.vertex.bounds],
+                _SIDES[result.vertex.rows],
+            )
         print_entries("column", problem.column_names, values)
-        print_entries("row", problem.row_names, {"marginal": result.y})
+        print_entries("row", problem.row_names, marginals)
     elif result.status is Status.UNBOUNDED:
         print_entries("column", problem.column_names, {"improving ray": result.certificate})
     elif result.certificate.any():
@@ -54,6 +67,8 @@ def print_summary(file: str, problem: Problem, result: Result) -> None:
 
 def _without_noise(vector: Array) -> Array:
     """Zero for an entry that is tiny both in itself and beside the largest."""
+    if vector.dtype.kind != "f":
+        return vector
     sizes = np.abs(vector)
     return np.where(sizes < _NOISE * min(1.0, sizes.max(initial=0.0)), 0.0, vector)
 

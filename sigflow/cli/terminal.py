@@ -30,7 +30,9 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     for name, *numbers in rows:
         shown = printable(name)
         shown = shown if len(shown) <= _WIDEST_NAME else shown[: _WIDEST_NAME - 3] + "..."
-        cells.append([shown, *(f"{number + 0.0:.7g}" for number in numbers)])
+        cells.append(
+            [shown, *(each if isinstance(each, str) else f"{each + 0.0:.7g}" for each in numbers)]
+        )
     first, *others = (max(map(len, column)) for column in zip(*cells, strict=True))
     print()
     for name, *numbers in cells:

@@ -16,7 +16,7 @@ from sigflow.solving.solver import solve
 _SciPyResult: Any = scipy.optimize.OptimizeResult
 _SCIPY_METHODS = {"highs", "highs-ds", "highs-ipm", "interior-point", "revised simplex", "simplex"}
 _KEYWORDS = {"maxiter": "max_iterations", "disp": "progress"} | {
-    name: name for name in ("time_limit", "workers", "seed")
+    name: name for name in ("time_limit", "workers", "seed", "vertex")
 }
 _TOLERANCES = (
     "tol",
@@ -52,17 +52,18 @@ def linprog(
     """Minimise cᵀx subject to A_ub x ≤ b_ub, A_eq x = b_eq and the bounds, as SciPy's does.
 
     `method` is one of ours; SciPy's names all mean `"auto"`. The options are `maxiter`,
-    `time_limit`, `disp`, `workers`, `seed`, and `tol` or HiGHS's tolerances, of which the least
-    counts. `x0` is a warm start. Integer variables are refused.
+    `time_limit`, `disp`, `workers`, `seed`, `vertex`, and `tol` or HiGHS's tolerances, of which the
+    least counts. `x0` is a warm start. Integer variables are refused. The solution is a vertex,
+    unless the option `vertex` is False or the `message` says otherwise.
 
     The result is an `OptimizeResult` with `x`, `fun`, `slack`, `con`, `success`, `status`,
     `message`, `nit`, and the `residual` and `marginals` of `ineqlin`, `eqlin`, `lower` and
     `upper`. `status` is 0 if optimal, 1 at a limit, 2 if infeasible, 3 if unbounded and 4 if
-    diverged. It also has the `certificate` of a Result, over the rows of A_ub and then A_eq.
+    diverged. It also has a Result's `certificate` and `vertex`, with A_ub's rows before A_eq's.
 
     >>> import sigflow as sf
     >>> found = sf.linprog([-3, -2], A_ub=[[1, 1], [2, 1]], b_ub=[4, 6])
-    >>> found.x.round(4), found.ineqlin.marginals.round(4)
+    >>> found.x, found.ineqlin.marginals
     (array([2., 2.]), array([-1., -1.]))
     """
     c = as_vector("c", c)
@@ -79,7 +80,7 @@ def linprog(
         lower=lower,
         upper=upper,
     )
-    keywords = _keywords(options or {})
+    keywords = {"vertex": True} | _keywords(options or {})
     if x0 is not None:
         keywords["warm_start"] = as_vector("x0", x0, len(c))
     if callback is not None:
@@ -172,6 +173,8 @@ def _point(problem: LinearProgram, inequalities: int, found: Progress | Result) 
 
 def _translated(result: Result, problem: LinearProgram, inequalities: int) -> Any:
     status, message = _OUTCOMES[result.status]
+    if reason := result.details.get("no_vertex"):
+        message += f" It is not known to be a vertex: {reason}."
     point = _point(problem, inequalities, result)
     costs = result.reduced_costs
     residuals = point["slack"], point["con"], result.x - problem.lower, problem.upper - result.x
@@ -194,6 +197,7 @@ def _translated(result: Result, problem: LinearProgram, inequalities: int) -> An
         status=status,
         message=message,
         nit=result.iterations,
-        crossover_nit=0,
+        crossover_nit=result.details.get("crossover_steps", 0),
         certificate=result.certificate,
+        vertex=result.vertex,
     )

@@ -4,7 +4,10 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any, NamedTuple
 
-from sigflow._jit import Vector
+import numpy as np
+from numpy.typing import NDArray
+
+from sigflow._jit import Flags, Vector
 from sigflow.problems.base import Residuals
 
 
@@ -48,6 +51,20 @@ class Progress(NamedTuple):
     y: Vector
 
 
+class Vertex(NamedTuple):
+    """What is active at a vertex of a linear program.
+
+    Attributes:
+        bounds, rows: For each variable and each row, −1 on its lower bound, 1 on its upper, else 0.
+        basic_columns, basic_rows: An optimal basis. All that is outside it is active, and fixes x.
+    """
+
+    bounds: NDArray[np.int8]
+    rows: NDArray[np.int8]
+    basic_columns: Flags
+    basic_rows: Flags
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """The outcome of a solve, in the user's units and order.
@@ -64,6 +81,8 @@ class Result:
         seconds: Set-up and solving.
         history: The objective and residuals at each check.
         details: The method's name, and counts of its own such as factorisations.
+        vertex: With `vertex=True`, what is active at x. If an optimal x is not a vertex, it is
+            None, and `details["no_vertex"]` says why.
     """
 
     status: Status
@@ -77,6 +96,7 @@ class Result:
     seconds: float = 0.0
     history: tuple[Check, ...] = ()
     details: dict[str, Any] = field(default_factory=dict)
+    vertex: Vertex | None = None
 
     def __repr__(self) -> str:
         return (

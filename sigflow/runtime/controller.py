@@ -96,6 +96,13 @@ class Controller:
             *(self._iterations, perf_counter() - self._started, tuple(self._history), details),
         )
 
+    def amend(self, point: Assessment) -> Outcome:
+        """Go on from the optimal point to another that the check has passed."""
+        self._history.append(self._entry(point))
+        if self._observers:
+            self._show(point)
+        return Outcome(Status.OPTIMAL, point)
+
     def repeat(self, operator: Operator, check: OptimalityCheck, method: str) -> Repeat | None:
         """After an optimal solve, the short way to the next, if the operator offers one."""
         load, steps, limits = operator.loader(), self._steps, self._limits
@@ -155,6 +162,9 @@ class Controller:
         if self._iterations >= self._limits.iterations:
             return Status.ITERATION_LIMIT
         return Status.TIME_LIMIT if self._seconds_left() <= 0 else None
+
+    def is_out_of_time(self) -> bool:
+        return self._seconds_left() <= 0
 
     def _seconds_left(self) -> float:
         compiling = compile_seconds() - self._compiled_before

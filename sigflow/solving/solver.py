@@ -1,7 +1,7 @@
 """`solve` and `Solver`: from a problem to a checked Result."""
 
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from sigflow.checks.choice import check_for
 from sigflow.graph.graph import Graph
 from sigflow.linalg.threads import blas_threads, core_count
 from sigflow.problems.base import Problem
-from sigflow.problems.linear import PolyhedralProgram
+from sigflow.problems.linear import LinearProgram, PolyhedralProgram
 from sigflow.problems.restatement import Restatement
 from sigflow.problems.result import Progress, Result, Status
 from sigflow.runtime.base import Runtime
@@ -63,6 +63,7 @@ class Solver:
         callback: Callable[[Progress], object] | None = None,
         progress: bool = False,
         cluster: Any = None,
+        vertex: bool = False,
     ) -> None:
         if isinstance(problem, Graph):
             from sigflow.solving.fixed_point import problem_of
@@ -77,6 +78,8 @@ class Solver:
             )
         if callback is not None and not callable(callback):
             raise InputError(f"callback must be a function, not {callback!r}")
+        if vertex and not isinstance(problem, LinearProgram):
+            raise InputError(f"vertex=True needs a LinearProgram, not a {type(problem).__name__}")
         self.result: Result | None = None
         self._limits = _limits(tol, time_limit, max_iterations)
         workers = core_count() if workers is None else as_count("workers", workers, at_least=1)
@@ -86,6 +89,7 @@ class Solver:
         self._restated = restated(self.problem)
         self._start = None if warm_start is None else _starting_point(self._restated, warm_start)
         self._callback, self._shows_progress = callback, progress
+        self._wants_vertex = bool(vertex)
         self._forget_set_up()
 
     def _forget_set_up(self) -> None:
@@ -97,11 +101,12 @@ class Solver:
         self._repeat: Repeat | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: vars(self)[name] for name in _PICKLED}
+        return {name: vars(self)[name] for name in (*_PICKLED, "_wants_vertex")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """The set-up is made again, and the next solve starts from the last Result."""
         vars(self).update({name: state[name] for name in _PICKLED})
+        self._wants_vertex = state.get("_wants_vertex", False)
         self._restated = restated(self.problem)
         self._forget_set_up()
         self._start_from_result()
@@ -144,12 +149,14 @@ class Solver:
         # Overflow shows as `diverged`.
         with controller.interrupt, blas_threads(self._resources.workers), np.errstate(all="ignore"):
             outcome = self._settle(controller)
-        details = {} if self._runtime is None else self._runtime.details()
-        result = controller.result(outcome, {"method": self._method.name, **details})
+            details = {} if self._runtime is None else self._runtime.details()
+            result = controller.result(outcome, {"method": self._method.name, **details})
+            if self._wants_vertex and outcome.status is Status.OPTIMAL:
+                result = self._at_vertex(outcome, result.details)
         self.result = self._restated.result(result)
         if controller.interrupt.is_pressed:
             raise KeyboardInterrupt
-        is_program = isinstance(self.problem, PolyhedralProgram)
+        is_program = isinstance(self.problem, PolyhedralProgram) and not self._wants_vertex
         if is_again and is_program and outcome.status is Status.OPTIMAL and not observers:
             assert self._runtime is not None
             assert self._check is not None
@@ -169,6 +176,13 @@ class Solver:
         if outcome.status is Status.UNBOUNDED:
             return self._complete_unboundedness(controller, check, outcome)
         return outcome
+
+    def _at_vertex(self, outcome: Outcome, details: dict[str, Any]) -> Result:
+        from sigflow.solving.vertices import find_vertex
+
+        controller = self._controller
+        point, vertex, notes = find_vertex(self._check, outcome.point, self._limits.tol, controller)
+        return replace(controller.result(controller.amend(point), details | notes), vertex=vertex)
 
     def _runtime_for(self, problem: Problem) -> Runtime:
         if self._runtime is not None and problem is not self._taken:
@@ -212,6 +226,7 @@ def solve(
     callback: Callable[[Progress], object] | None = None,
     progress: bool = False,
     cluster: Any = None,
+    vertex: bool = False,
 ) -> Result:
     """Solve a problem. Bad input raises `InputError`; every outcome is a status.
 
@@ -227,6 +242,7 @@ def solve(
         callback: Called with a `Progress` at each check. Return True to stop.
         progress: Whether to draw a progress bar.
         cluster: A Dask client, a scheduler's address, or `"local"`.
+        vertex: Whether to go on from an optimal point of a `LinearProgram` to an optimal vertex.
 
     >>> import sigflow as sf
     >>> print(sf.solve(sf.LinearProgram([1.0], lower=2)).status)
@@ -234,7 +250,7 @@ def solve(
     """
     limits = tol, time_limit, max_iterations
     return Solver(
-        problem, method, *limits, workers, seed, warm_start, callback, progress, cluster
+        problem, method, *limits, workers, seed, warm_start, callback, progress, cluster, vertex
     ).solve()
 
 

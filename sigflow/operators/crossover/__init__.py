@@ -1,0 +1,1 @@
+"""Crossover: from any optimal point of a linear program to an optimal vertex."""
