@@ -78,11 +78,6 @@ class LinkedMatrix(Record):
         self.following[first], self.vacant, self.size = self.vacant, first, self.size - 1
 
     @kernel
-    def empty(self, line: int) -> None:
-        while self.following[line] != line:
-            self.remove(self.following[line])
-
-    @kernel
     def gather(self, line: int, others: Integers, values: Vector, start: int) -> int:
         """Copy a line's entries to the two lists, from `start` on. Returns where they end."""
         link, end = self.following[line], start

@@ -69,7 +69,9 @@ class Crossover:
             self._settle(state)
             values = state.values
             for bound in (state.lower, state.upper):
-                values = np.where(np.abs(values - bound) <= _ROUNDING * state.tolerance, bound, values)
+                values = np.where(
+                    np.abs(values - bound) <= _ROUNDING * state.tolerance, bound, values
+                )
             y = state.slopes[columns:] * self._to_slopes[columns:]
             yield Corner(
                 values[:columns] * self._to_values[:columns], y, self._basis.places != NONE

@@ -11,7 +11,6 @@ from sigflow.operators.base import NEARLY_EXACT, Estimate, Loader, Operator, Pro
 from sigflow.operators.tuned.finish.quadratic import can_finish, finished
 from sigflow.operators.tuned.interior.stage import InteriorPoint
 from sigflow.operators.tuned.loop.stage import MatrixFreeLoop, TunedLoop
-from sigflow.operators.tuned.presolve.restoring import Restoring
 from sigflow.operators.tuned.semismooth.stage import SemismoothNewton
 from sigflow.operators.tuned.stage import Handover, Stage, Workspace
 from sigflow.operators.tuned.tracing.stage import Tracing
@@ -90,7 +89,7 @@ class ScatteringLoop(Operator):
         return stage
 
     def _reduced(self, point: Estimate | None) -> Estimate | None:
-        return point and Estimate(point.x, self._workspace.presolve.reduce(point.y))
+        return point and self._workspace.presolve.reduce(point)
 
     def is_at_last_resort(self) -> bool:
         """Whether the last stage but one has just given up."""
@@ -108,9 +107,8 @@ class ScatteringLoop(Operator):
     def proposer(self) -> Proposer | None:
         if (propose := self._current().proposer()) is None:
             return None
-        if not self._running().is_presolved or self._workspace.presolve.is_idle:
-            return propose
-        return Restoring(propose, self._workspace.presolve).propose
+        is_presolved = self._running().is_presolved
+        return self._workspace.presolve.restoring(propose) if is_presolved else propose
 
     def loader(self) -> Loader | None:
         return None if self._stage is None or self._answer is not None else self._stage.loader()
@@ -142,8 +140,13 @@ class ScatteringLoop(Operator):
             return
         self.note_best(assessment)
         self._stage.adapt(assessment)
+        space, is_presolved = self._workspace, self._stage.is_presolved
         if self._stage.spent:
             self._stage = None
+        is_stuck = is_presolved and (self.is_at_last_resort() or not any(space.form.shape))
+        if is_stuck and not space.presolve.is_idle:  # presolve's rounding may be to blame
+            space.forgo_presolve()
+            self._rewind(None)
 
     def polish(self, assessment: Assessment) -> Iterable[Estimate]:
         if self._is_exact(assessment) or self._answer is not None or not self.tuning.finishing:

@@ -13,7 +13,7 @@ from sigflow.linalg.maps import DenseMatrix
 from sigflow.linalg.projectors import Projector, unfactored
 from sigflow.operators.adaptation.impedances import natural_weights
 from sigflow.operators.base import Estimate, Operator
-from sigflow.operators.tuned.presolve.folding import Folding
+from sigflow.operators.tuned.presolve.reduction import Presolve, presolved
 from sigflow.operators.tuned.tuning import Tuning
 from sigflow.problems.async_form import AsyncForm
 from sigflow.problems.base import Problem
@@ -26,12 +26,13 @@ class Workspace:
         presolve, form: The presolved form and the way back from it, as of the last `refresh`.
     """
 
-    presolve: Folding
+    presolve: Presolve
     form: AsyncForm
 
     def __init__(self, problem: Problem, tuning: Tuning) -> None:
         self.problem, self.tuning = problem, tuning
         self._presolved: Problem | None = None
+        self._reduces = tuning.presolve
         self._old_block: Projector | None = None
 
     def refresh(self) -> bool:
@@ -41,12 +42,16 @@ class Workspace:
             return True
         self._presolved, form = problem, problem.async_form()
         is_kept = before is not None and problem.has_structure_of(before)
-        if not (is_kept := is_kept and self.presolve.take(form)):
-            self.presolve = Folding(form)
+        earlier = self.presolve if is_kept else None
+        self.presolve = presolved(form, earlier) if self._reduces else Presolve(form)
+        if not (is_kept := is_kept and self.presolve.reduced.B is self.form.B):
             self._old_block = vars(self).pop("block", self._old_block)
             vars(self).pop("natural", None)
         self.form = self.presolve.reduced
         return is_kept
+
+    def forgo_presolve(self) -> None:
+        self._reduces, self._presolved = False, None
 
     @functools.cached_property
     def block(self) -> Projector:
@@ -61,10 +66,13 @@ class Workspace:
         return natural_weights(form) if self.tuning.impedances else np.ones(sum(form.shape))
 
     def details(self) -> dict[str, Any]:
+        details: dict[str, Any] = {}
+        if self._presolved and not self.presolve.is_idle:
+            details["presolved_shape"] = list(self.form.shape)
         if "block" in vars(self):
-            return {"block": self.block.name, "factorizations": self.block.factorizations}
+            return details | {"block": self.block.name, "factorizations": self.block.factorizations}
         is_dense = self._presolved and isinstance(self.form.B, np.ndarray | DenseMatrix)
-        return {"block": "dense" if is_dense else "sparse"}
+        return details | {"block": "dense" if is_dense else "sparse"}
 
 
 class Handover(NamedTuple):

@@ -19,6 +19,7 @@ class Tuning:
             impedance to its slope. A pass through G is then an interior-point step.
         screening: When G is matrix-free, leave out the ports that are far from moving.
         tracing: In a QP with few active bounds, follow them one change at a time.
+        presolve: First remove the rows and columns that an LP or a QP can do without.
         factor_limit: The most entries that G's factor may hold; beyond it G is matrix-free.
     """
 
@@ -28,6 +29,7 @@ class Tuning:
     matching: bool = True
     screening: bool = True
     tracing: bool = True
+    presolve: bool = True
     factor_limit: int = FACTOR_LIMIT
 
     def __post_init__(self) -> None:

@@ -41,7 +41,7 @@ def finished(space: Workspace, point: Estimate) -> Estimate:
     """Both points are in the user's terms."""
     form, box = space.form, space.form.ports()
     assert isinstance(box, Box)
-    x, y = point.x.copy(), space.presolve.reduce(point.y).copy()
+    x, y = (each.copy() for each in space.presolve.reduce(point)[:2])
     method = _Multipliers(as_map(form.B), as_stored(form.quadratic), space.block, space.natural)
     method.run(box.cost, box.lower, box.upper, x, y)
     space.block.weights = method.weights

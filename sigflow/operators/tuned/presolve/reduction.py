@@ -1,0 +1,135 @@
+"""A form as presolve leaves it, and the way from its points to the original's."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from sigflow._jit import Flags, Vector
+from sigflow.linalg.maps import DenseMatrix, SparseMatrix, as_map, as_stored
+from sigflow.nonlinearities.linear import Box
+from sigflow.operators.base import Estimate, Proposer
+from sigflow.operators.tuned.presolve.draft import Draft
+from sigflow.operators.tuned.presolve.duplicates import remove_duplicates
+from sigflow.operators.tuned.presolve.restoring import Restoring
+from sigflow.operators.tuned.presolve.rules import Rules
+from sigflow.operators.tuned.presolve.screen import promising_matrix
+from sigflow.problems.async_form import AsyncForm
+
+_SEARCHES = 3  # for duplicates
+_FRUITFUL = 0.01  # the share of the lines that a search must remove to earn another
+
+
+@dataclasses.dataclass
+class Presolve:
+    """This class removes nothing, though it may have come upon a certificate on the way."""
+
+    reduced: AsyncForm
+    rays: tuple[Vector, ...] = ()
+    proofs: tuple[Vector, ...] = ()
+
+    @property
+    def is_idle(self) -> bool:
+        return type(self) is Presolve
+
+    def reduce(self, point: Estimate) -> Estimate:
+        return point
+
+    def restored(self, estimate: Estimate) -> Estimate:
+        if not (self.rays or self.proofs):
+            return estimate
+        x, y, rays, proofs = estimate
+        return Estimate(x, y, [*self.rays, *rays], [*self.proofs, *proofs])
+
+    def restoring(self, propose: Proposer) -> Proposer:
+        """A proposer for the original form, given one for the reduced."""
+        return propose
+
+
+class Reduction(Presolve):
+    def __init__(self, form: AsyncForm, draft: Draft, earlier: Presolve | None) -> None:
+        box = form.ports()
+        assert isinstance(box, Box)
+        self.is_kept, kept = draft.is_kept, draft.is_kept.nonzero()[0]
+        columns = int(kept.searchsorted(draft.columns))
+        self._matrix: SparseMatrix = draft.kept_matrix(kept, columns)
+        P = None if form.quadratic is None else as_stored(form.quadratic)
+        row_costs = box.cost[draft.columns :]
+        self._way_back = way_back = Restoring(draft, kept, self._matrix, P, row_costs)
+        lower, upper, cost = way_back.lower, way_back.upper, way_back.cost.copy()
+        if P is not None:  # the fixed variables' share of the gradient
+            fixed = way_back.restored(np.zeros(columns), np.zeros(len(kept) - columns), 1.0)[0]
+            cost[:columns] += P.times(np.where(draft.is_kept[: P.rows], 0.0, fixed))[kept[:columns]]
+        x = Box.trusting(lower[:columns], upper[:columns], cost[:columns])
+        z = Box.trusting(lower[columns:], upper[columns:], np.zeros(len(kept) - columns))
+        B: Any = self._matrix
+        if isinstance(earlier, Reduction) and earlier._is_like(self):
+            B, curvature = earlier.reduced.B, earlier.reduced.quadratic
+        else:
+            if isinstance(as_map(form.B), DenseMatrix) and 4 * B.size > B.rows * B.columns:
+                B = DenseMatrix(B.dense())
+            curvature = form.quadratic
+            if P is not None and columns < P.rows:
+                curvature = P.part(kept[:columns], kept[:columns])
+        super().__init__(AsyncForm.trusting(B, {"x": x}, {"z": z}, curvature))
+
+    def _is_like(self, other: "Reduction") -> bool:
+        return (
+            np.array_equal(self.is_kept, other.is_kept)
+            and self._matrix.has_pattern_of(other._matrix)
+            and np.array_equal(self._matrix.values, other._matrix.values)
+        )
+
+    def reduce(self, point: Estimate) -> Estimate:
+        return Estimate(*self._way_back.reduced(point.x, point.y))
+
+    def restored(self, estimate: Estimate) -> Estimate:
+        restored, (x, y, rays, proofs) = self._way_back.restored, estimate
+        return Estimate(
+            *restored(x, y, 1.0),
+            [restored(ray, y, 0.0)[0] for ray in rays],
+            [restored(x, proof, 0.0)[1] for proof in proofs],
+        )
+
+    def restoring(self, propose: Proposer) -> Proposer:
+        self._way_back.inner = propose
+        return self._way_back.propose
+
+
+def presolved(form: AsyncForm, earlier: Presolve | None) -> Presolve:
+    """Reduce a form. `earlier` was made for the same matrices, with other costs and bounds.
+
+    No line that it kept is removed now. So its reduced matrix, and all the set-up made for that,
+    still serves unless the change has undone a reduction.
+    """
+    if earlier is not None and earlier.is_idle and not (earlier.rays or earlier.proofs):
+        return Presolve(form)
+    if (B := promising_matrix(form)) is None:
+        return Presolve(form)
+    box: Any = form.ports()
+    draft = Draft(B, box.lower, box.upper, box.cost)
+    is_pinned = earlier.is_kept if isinstance(earlier, Reduction) else ~draft.is_kept
+    rules = Rules(draft, is_pinned, _curved(form))
+    searches = _SEARCHES
+    while rules.run() and searches:
+        is_fruitful = remove_duplicates(rules) > _FRUITFUL * np.count_nonzero(draft.is_kept)
+        searches = searches - 1 if is_fruitful else 0
+        if rules.is_infeasible:
+            break
+    witness, columns = rules.witness, B.columns
+    if rules.is_infeasible:
+        draft.journal.undo_slopes(witness, np.zeros(columns), 0.0)
+        return Presolve(form, proofs=(witness[columns:],))
+    if rules.is_unbounded:
+        draft.journal.undo_values(witness, 0.0)
+        return Presolve(form, rays=(witness[:columns],))
+    return Presolve(form) if draft.is_kept.all() else Reduction(form, draft, earlier)
+
+
+def _curved(form: AsyncForm) -> Flags:
+    is_curved = np.zeros(sum(form.shape), bool)
+    if form.quadratic is not None:
+        sums, sizes = np.empty((2, form.shape[1]))
+        as_stored(form.quadratic).sum_terms(np.ones(len(sums)), sums, sizes)
+        is_curved[: len(sizes)] = sizes > 0
+    return is_curved
