@@ -43,7 +43,8 @@ def accurate_targets(comparison: Comparison) -> list[Target]:
 
 
 def infeasible_targets(comparison: Comparison) -> list[Target]:
-    return count_targets("Infeasible Netlib", comparison)
+    work = "Infeasible Netlib"
+    return [*count_targets(work, comparison), *time_targets(work, comparison, 2.0, "HiGHS")]
 
 
 def main() -> None:

@@ -52,12 +52,16 @@ class Comparison:
     def count(self, solver: str, verdict: Verdict = Verdict.SOLVED) -> int:
         return sum(run.verdict is verdict for run in self.runs[solver].values())
 
-    def mean_time(self, solver: str) -> float:
-        """An unsolved case counts as the time limit. It is NaN for a solver that was not run."""
-        return shifted_mean(
+    def times(self, solver: str) -> list[float]:
+        """The seconds for each case. An unsolved one counts as the time limit."""
+        return [
             run.seconds if run.verdict is Verdict.SOLVED else self.settings.seconds
             for run in self.runs.get(solver, {}).values()
-        )
+        ]
+
+    def mean_time(self, solver: str) -> float:
+        """It is NaN for a solver that was not run."""
+        return shifted_mean(self.times(solver))
 
     def print_cases(self, title: str) -> None:
         rows = [[case, *(runs[case] for runs in self.runs.values())] for case in self.cases]

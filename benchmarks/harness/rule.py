@@ -70,7 +70,7 @@ def public_cases(folder: Path, collection: str, only: Iterable[str] = ()) -> Ite
 
 def _read(path: Path) -> Any:
     if path.suffix != ".npz":
-        return sf.read(path)
+        return sf.read(path, relax=True)
     with np.load(path) as arguments:
         return sf.QuadraticProgram(**arguments)
 

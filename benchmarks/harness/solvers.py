@@ -256,6 +256,7 @@ SOLVERS = {
         sigflow(),
         Contender("HiGHS", _highs),
         Contender("HiGHS-IPM", functools.partial(_highs, solver="ipm")),
+        Contender("HiPO", functools.partial(_highs, solver="hipo")),
         Contender("SCS", _scs),
         Contender("PDLP", _pdlp),
         Contender("OSQP", _osqp),

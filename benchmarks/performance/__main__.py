@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Callable
 from pathlib import Path
 
-from benchmarks.performance import control, overheads, quadratic, races, resolving
+from benchmarks.performance import control, linear, overheads, quadratic, races, resolving
 from benchmarks.performance.races import Setup
 from benchmarks.tables import Target, print_targets
 
@@ -22,6 +22,9 @@ _FOR_EACH_THREAD_COUNT: dict[str, Row] = {
     "resolve": resolving.resolve,
 }
 _ONCE: dict[str, Row] = {
+    "industrial": linear.industrial,
+    "vertices": linear.vertices,
+    "duals": linear.duals,
     "control": control.closed_loop,
     "endurance": control.endurance,
     "robotics": quadratic.robotics,
