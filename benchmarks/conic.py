@@ -12,7 +12,7 @@ import scipy.sparse
 from benchmarks import cone_generators as generated
 from benchmarks.campaign.socp import inequality_form, reference
 from benchmarks.harness import Answer, Case, Contender, Settings, Verdict, compare
-from benchmarks.harness.rule import public_cases
+from benchmarks.harness.rule import objective_at, public_cases
 from benchmarks.netlib import count_targets, time_targets
 from benchmarks.tables import print_targets
 from sigflow import ConeProgram
@@ -59,7 +59,7 @@ def judge(case: Case, answer: Answer, settings: Settings) -> Verdict:
         x, objective = np.asarray(answer.x), case.objective
         is_right = violation(case.problem, x) <= settings.violation and (
             objective is None
-            or abs(case.problem.c @ x - objective)
+            or abs(objective_at(case.problem, x) - objective)
             <= settings.objective_error * (1 + abs(objective))
         )
     return Verdict.SOLVED if is_right else Verdict.FALSE_CLAIM

@@ -12,6 +12,7 @@ from sigflow.nonlinearities import (
     Cone,
     FreeCone,
     NonnegativeCone,
+    NonpositiveCone,
     RotatedCone,
     SecondOrderCone,
     SemidefiniteCone,
@@ -160,7 +161,7 @@ def _interior(cones: list[Cone]) -> Vector:
 
 
 def inequality_form(problem: ConeProgram) -> tuple[Any, Vector, list[Cone]]:
-    """G, h and cones with h − G x in the cones, none of them free or rotated."""
+    """G, h and cones with h − G x in the cones, none of them free, nonpositive or rotated."""
     rows, columns = problem.shape
     parts: list[Any] = [problem.A, scipy.sparse.eye_array(columns)]
     stacked = scipy.sparse.vstack(parts, format="csr")
@@ -169,19 +170,21 @@ def inequality_form(problem: ConeProgram) -> tuple[Any, Vector, list[Cone]]:
     heads = (np.cumsum(sizes) - sizes)[[isinstance(cone, RotatedCone) for cone in cones]]
     diagonal, beside = np.ones(size), np.zeros(size - 1)
     diagonal[heads], diagonal[heads + 1], beside[heads] = 0.5**0.5, -(0.5**0.5), 0.5**0.5
+    diagonal[np.repeat([isinstance(cone, NonpositiveCone) for cone in cones], sizes)] = -1.0
     bands: Any = [beside, diagonal, beside]
     turn = scipy.sparse.diags_array(bands, offsets=[-1, 0, 1], format="csr")
     turn = turn[np.repeat([not isinstance(cone, FreeCone) for cone in cones], sizes)]
+    turned: dict[type, Any] = {RotatedCone: SecondOrderCone, NonpositiveCone: NonnegativeCone}
     plain = [
-        SecondOrderCone(cone.size) if isinstance(cone, RotatedCone) else cone
+        turned[type(cone)](cone.size) if type(cone) in turned else cone
         for cone in cones
         if not isinstance(cone, FreeCone)
     ]
     return -(turn @ stacked).tocsc(), -turn @ np.append(problem.b, np.zeros(columns)), plain
 
 
-def reference(problem: ConeProgram) -> tuple[str, float]:
-    """Clarabel's status and objective. The status is "unknown" if it is not sure."""
+def clarabel_form(problem: ConeProgram) -> tuple[Any, Vector, list[Any]]:
+    """`inequality_form`, with Clarabel's own cones."""
     import clarabel
 
     G, h, cones = inequality_form(problem)
@@ -196,6 +199,14 @@ def reference(problem: ConeProgram) -> tuple[str, float]:
         else families[type(cone)](cone.size)
         for cone in cones
     ]
+    return G, h, theirs
+
+
+def reference(problem: ConeProgram) -> tuple[str, float]:
+    """Clarabel's status and objective. The status is "unknown" if it is not sure."""
+    import clarabel
+
+    G, h, theirs = clarabel_form(problem)
     size, sense = len(problem.c), problem.sense
     P = scipy.sparse.csc_array((size, size) if problem.P is None else sense * problem.P)
     settings = clarabel.DefaultSettings()

@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Callable
 from pathlib import Path
 
-from benchmarks.performance import control, linear, overheads, quadratic, races, resolving
+from benchmarks.performance import cones, control, linear, overheads, quadratic, races, resolving
 from benchmarks.performance.races import Setup
 from benchmarks.tables import Target, print_targets
 
@@ -29,6 +29,8 @@ _ONCE: dict[str, Row] = {
     "endurance": control.endurance,
     "robotics": quadratic.robotics,
     "maros-meszaros": quadratic.maros_meszaros,
+    "cblib-socp": cones.cblib_socp,
+    "sdplib-hard": cones.sdplib_hard,
     "start-up": overheads.start_up,
     "first-run": overheads.first_run,
     "reading": overheads.reading,
