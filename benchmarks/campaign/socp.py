@@ -12,12 +12,12 @@ from sigflow.nonlinearities import (
     Cone,
     FreeCone,
     NonnegativeCone,
-    NonpositiveCone,
     RotatedCone,
     SecondOrderCone,
     SemidefiniteCone,
     ZeroCone,
 )
+from sigflow.nonlinearities.cones.orthants import NonpositiveCone
 
 PLANTED_STATUS = {
     "plain": "optimal",
