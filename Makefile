@@ -4,7 +4,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
 DEMOS := $(patsubst demos/%.py,%,$(filter-out demos/_%,$(wildcard demos/*.py)))
 
-.PHONY: demo test check docs gallery test-wheel test-installs test-oldest
+.PHONY: demo test check docs gallery test-embedded test-wheel test-installs test-oldest
 
 # Solve a small production plan.
 demo: .venv/.core
@@ -27,6 +27,10 @@ docs: .venv/.docs
 # Every demo at full size, which redraws the manual's pictures.
 gallery: .venv/.test
 	for demo in $(DEMOS); do $(BIN)/python -m demos.$$demo --output docs/images || exit; done
+
+# Exported C on an emulated Cortex-M4, against the host. It names the packages that it lacks.
+test-embedded: .venv/.core
+	$(BIN)/python -m benchmarks.export.embedded
 
 # Install with no extras, outside the checkout, and do the main job there.
 test-wheel: .venv/.check

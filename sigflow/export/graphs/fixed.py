@@ -1,5 +1,6 @@
 """A circuit's arithmetic in integers, with the bits of the simulator."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -121,7 +122,8 @@ class FixedWriter(Writer):
                 kind, arguments, first = self.matrix(op, matrix)
                 yield call(f"sum_{kind}", *arguments, shift, offset(address, first), sums)
             elif len(set(gains)) == 1:
-                yield call("sum_scaled", n, gains[0], shift, address, sums)
+                twos = math.gcd(int(gains[0]), 2**32).bit_length() - 1
+                yield call("sum_scaled", n, gains[0] >> twos, shift + twos, address, sums)
             else:
                 yield call("sum_diagonal", n, self.table(op, "gains", gains), shift, address, sums)
         yield call("round_sums", n, sums, op.shift, *self._rounding(op), self.signal(op))

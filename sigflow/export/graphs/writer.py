@@ -41,6 +41,7 @@ class Writer(ABC):
         self.zero: dict[Net, Flags] = {}  # the entries that are known to be zero always
         self._sampled: dict[Net, str] = {}
         self._init: list[str] = []
+        self._names = {net: signal for signal, net in reversed(circuit.signals.items())}
         self._tables = 0
         self._counts_iterations = False
 
@@ -73,8 +74,8 @@ class Writer(ABC):
         for memory in self.memories:
             self.signal(memory)
         for link in (each for each in self.circuit.links if not self._is_plain(each)):
-            self.signal(link, link.sent, "sent")
-            self.signal(link, link.delivered, "delivered")
+            self.signal(link, link.sent)
+            self.signal(link, link.delivered)
         body, block = [] if self.circuit.inputs else ["(void)in;"], None
         for op in self.operations:
             if lines := self._blaming(op, self._operate(op)):
@@ -98,10 +99,11 @@ class Writer(ABC):
             f"{step};"
         )
 
-    def signal(self, op: Operation, net: Net | None = None, role: str = "") -> str:
+    def signal(self, op: Operation, net: Net | None = None) -> str:
         """Give a net a place in the state."""
         net = net or op.output
-        name = "_".join(filter(None, [f"s{net.number}", identifier(op.block), role]))
+        known = self._names.get(net, op.block).removesuffix(".out")
+        name = "_".join(filter(None, [f"s{net.number}", identifier(known)]))
         self.at[net] = self.source.member(name, net.size)
         return self.at[net]
 
