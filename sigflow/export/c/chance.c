@@ -78,14 +78,12 @@ static void transmit(const link_t *link, int64_t tick, const real *u, uint8_t *f
 {
     const int64_t stamp = tick + 1, n = link->starts[link->packets], depth = link->depth;
     copy((int)n, u, link->ring + stamp % depth * n);
+    for (int j = 0; link->losses && j < link->packets; j++) {
+        link->fates[j] = uniform(link->generator) < link->losses[3 * j + link->fates[j]] ? 2 : 1;
+    }
     for (int j = 0; j < link->packets; j++) {
-        const int leaves = !link->send || link->send[j] != 0;
+        const int leaves = !link->send || link->send[j] != 0, lost = link->fates[j] == 2;
         int64_t latency = link->least[j];
-        int lost = 0;
-        if (link->losses) {
-            lost = uniform(link->generator) < link->losses[3 * j + link->fates[j]];
-            link->fates[j] = lost ? 2 : 1;
-        }
         if (link->most) {
             latency += (int64_t)(uniform(link->generator) * (double)(link->most[j] - latency + 1));
         }

@@ -95,8 +95,9 @@ def overflows_of(program: Program, sample: Sample) -> dict[str, int]:
 
 
 def _machine(program: Program, nets: Sequence[Net]) -> Machine:
-    capacity = 1 + _BUFFER_ENTRIES // (1 + sum(net.size for net in program.circuit.nets))
-    return Machine(program, program.circuit.solution, nets, capacity)
+    machine = Machine(program, program.circuit.solution, nets)
+    machine.reserve(1 + _BUFFER_ENTRIES // (1 + sum(net.size for net in program.circuit.nets)))
+    return machine
 
 
 def _run(machine: Machine, circuit: Circuit, sample: Sample) -> Iterator[Matrix]:
