@@ -71,7 +71,7 @@ class Stream:
     def overflows(self) -> dict[str, int]:
         """How often each block of a quantised graph has overflowed, if it has."""
         engine = self._engine
-        return engine.words.overflows() if self._ticks and isinstance(engine, Machine) else {}
+        return engine.words.overflows() if self.ticks and isinstance(engine, Machine) else {}
 
     def reset(self) -> None:
         """Go back to tick 0, with the same random draws to come."""
