@@ -47,37 +47,37 @@ plugins:
 
 nav:
   - Home: index.md
-  - first-steps.md
-  - gallery.md
-  - Solving:
-      - methods.md
+  - Tutorials:
+      - first-steps.md
+      - wiring.md
+      - export.md
+      - network.md
+      - gallery.md
+  - How to solve problems:
       - results.md
       - control.md
       - models.md
       - cones.md
       - diagnosis.md
-      - transforms.md
-      - files.md
-      - command-line.md
       - scipy-and-scikit-learn.md
+      - methods.md
+      - runtimes.md
       - cluster.md
-      - performance.md
-  - Graphs and algorithms:
+  - How to work with graphs:
       - graphs.md
       - streams.md
-      - pictures.md
-      - linear-systems.md
       - proved-rates.md
-      - saving-graphs.md
-      - runtimes.md
-      - block-updates.md
+      - saving.md
+      - extending.md
+  - How it works:
+      - idea.md
       - mathematics.md
       - tuned-graph.md
-  - Developing:
-      - extending.md
-      - own-operator.md
+      - performance.md
       - architecture.md
   - Reference:
+      - command-line.md
+      - files.md
       - reference/sigflow.md
       - reference/sigflow.blocks.md
       - reference/sigflow.methods.md

@@ -15,17 +15,29 @@ _EXAMPLE = re.compile(r"^>>> .*(?:\n.+)*", re.MULTILINE)
 
 # The classes whose methods users call or override. Those of the others serve the package.
 _WITH_METHODS = {
-    *("Graph", "Series", "Solver", "Status", "Stream", "Trace"),
+    *("Diagnosis", "Graph", "Network", "PredictiveControl", "SemidefiniteCone", "Series"),
+    *("Solver", "Status", "Stream", "Trace"),
     *("Block", "CachedProduct", "Cone", "CoordinateMethod", "CoordinateOperator"),
     *("Nonlinearity", "Separable"),
 }
-_RETURNED = (
-    "sigflow.graph.analysis.Analysis",
-    "sigflow.graph.simulator.trace.Trace",
-    "sigflow.graph.simulator.trace.Series",
-    "sigflow.problems.base.Residuals",
-    "sigflow.solving.diagnosis.Diagnosis",
-)
+# For a page, the classes that users meet there but never import.
+_UNEXPORTED = {
+    "sigflow": (
+        "graph.analysis.Analysis",
+        "solving.certification.Certificate",
+        "io.data.samples.Data",
+        "solving.diagnosis.Diagnosis",
+        "export.source.Exported",
+        "problems.result.Progress",
+        "graph.fixed.quantization.Quantization",
+        "problems.base.Residuals",
+        "graph.simulator.trace.Series",
+        "graph.simulator.trace.Trace",
+        "problems.result.Vertex",
+    ),
+    "sigflow.methods": ("runtime.options.Schedule", "operators.tuned.tuning.Tuning"),
+    "sigflow.models": ("problems.models.control.PredictiveControl",),
+}
 
 # These need extras, so they are read but not imported.
 _INTERFACES = """# sigflow.interfaces
@@ -63,8 +75,9 @@ def _page(title: str, module: ModuleType) -> str:
         is_code = inspect.isclass(member) or inspect.isfunction(member)
         if is_code and not name.startswith("_") and member.__module__.startswith("sigflow"):
             entries.append(_entry(f"{member.__module__}.{member.__qualname__}"))
-    if module is sigflow:
-        entries += ["---", "The calls above return these.", *map(_entry, _RETURNED)]
+    if paths := _UNEXPORTED.get(title):
+        entries += ["---", "The names above return these classes, or take their options from them."]
+        entries += [_entry(f"sigflow.{path}") for path in paths]
     return "\n\n".join(entries)
 
 

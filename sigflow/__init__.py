@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from sigflow._moved import find_former_modules
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 find_former_modules()
 

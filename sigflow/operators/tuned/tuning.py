@@ -15,8 +15,7 @@ class Tuning:
         impedances: Equilibrate the ports' impedances, and retune them to how each port moves.
         finishing: Once no port changes branch, resolve the affine loop with one solve; and
             make the answer to a QP exact.
-        matching: If the loop is slow, soften each nonlinearity by a barrier and match each port's
-            impedance to its slope. A pass through G is then an interior-point step.
+        matching: If the loop is slow, go on with interior-point steps through the same G block.
         screening: When G is matrix-free, leave out the ports that are far from moving.
         tracing: In a QP with few active bounds, follow them one change at a time.
         presolve: First remove the rows and columns that an LP or a QP can do without.

@@ -13,7 +13,7 @@ __all__ = ["TunedGraph"]
 
 @dataclass(frozen=True, kw_only=True)
 class TunedGraph(Tuning, Method):
-    """`"graph"`: solves as the graph of `synthesize(problem)` does, with the switches of `Tuning`.
+    """`"graph"`: the default solver, whose stages the switches of `Tuning` turn on and off.
 
     >>> import sigflow as sf
     >>> lp = sf.LinearProgram([1, 2], [[1, 1]], row_lower=1, lower=0)
