@@ -23,7 +23,9 @@ def experiment(rows: int, size: int, nonzeros: int) -> tuple[sf.AsyncForm, Array
     A /= np.linalg.norm(A, axis=1, keepdims=True)
     truth = np.zeros(size)
     truth[random.choice(size, nonzeros, replace=False)] = random.standard_normal(nonzeros)
-    return sf.models.basis_pursuit(A, A @ truth), truth
+    problem = sf.models.basis_pursuit(A, A @ truth)
+    assert isinstance(problem, sf.AsyncForm)  # as the data is real
+    return problem, truth
 
 
 def errors(problem: sf.AsyncForm, truth: Array, method: sf.methods.Method) -> dict[int, float]:

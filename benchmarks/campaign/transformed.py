@@ -92,6 +92,7 @@ def _moved(problem: Any, origin: Array, keep_offset: bool) -> Any:
         bounds = {"lower": problem.lower + origin, "upper": problem.upper + origin}
         bounds |= {"row_lower": problem.row_lower + moves, "row_upper": problem.row_upper + moves}
         return problem.replace(c=c, offset=offset, **bounds)
-    A = np.vstack([problem.A, np.eye(len(c))])  # a cone's apex can move only among the rows
+    rows: Any = problem.A
+    A = np.vstack([rows, np.eye(len(c))])  # a cone's apex can move only among the rows
     b, cones = np.append(problem.b + moves, origin), problem.row_cones + problem.cones
     return sf.ConeProgram(c, A, b, row_cones=cones, P=P, offset=offset, maximize=problem.maximize)

@@ -1,6 +1,6 @@
 """What a matrix tells of the units that its columns and rows are measured in."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -65,11 +65,11 @@ def _link_sparse(A: SparseMatrix, components: Integers) -> None:
     for i in range(A.rows):
         first = -1
         for entry in range(A.starts[i], A.starts[i + 1]):
-            j = np.int64(A.indices[entry])
+            j: Any = np.int64(A.indices[entry])
             if first < 0:
                 first = components[A.columns + i] = j
             elif components[j] != components[first]:
-                _link(components, first, int(j))
+                _link(components, first, j)
     _flatten(components)
 
 

@@ -51,7 +51,7 @@ def _surveyed(P: Any, sense: float) -> tuple[int, int, int, Any]:
     size = P.shape[0]
     if isinstance(P, np.ndarray):
         scaled = np.empty(P.size)
-        starts = np.arange(0, P.size + 1, max(size, 1), np.uint32)
+        starts = np.arange(0, P.size + 1, max(size, 1), dtype=np.uint32)
         return *_survey(starts, None, P.ravel(), sense, scaled), scaled.reshape(P.shape)
     starts, indices, scaled = as_indices(P.indptr), as_indices(P.indices), np.empty(len(P.data))
     found = _survey(starts, indices, P.data, sense, scaled)

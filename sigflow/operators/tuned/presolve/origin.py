@@ -54,7 +54,7 @@ def far_origin(problem: PolyhedralProgram | ConeProgram) -> Vector | None:
     targets[is_around_zero] = np.inf  # no target
     if P is not None:
         lines.append(scipy.sparse.csr_array(P))
-        sizes = abs(lines[-1]) @ units
+        sizes: Any = abs(lines[-1]) @ units
         weights = np.append(weights, 1 / np.where(sizes > 0, sizes, np.inf))
         targets, misses = np.append(targets, -problem.c), np.append(misses, problem.c)
     # A bound that zero keeps may be huge only to stand for none, so it must have company.
