@@ -8,6 +8,7 @@ import numpy as np
 import scipy.linalg
 
 from sigflow._jit import Vector
+from sigflow.linalg.deadline import checkpoint
 from sigflow.linalg.maps import LinearMap
 
 
@@ -55,6 +56,7 @@ def ritz_values(apply: Callable[[Vector], Vector], size: int) -> Iterator[Vector
     diagonal: list[float] = []
     lengths = [float(np.linalg.norm(vector))]
     while lengths[-1] > 1e-12 * max(map(abs, diagonal), default=0.0):
+        checkpoint()
         vector /= lengths[-1]
         image = apply(vector) - lengths[-1] * previous
         diagonal.append(float(image @ vector))

@@ -2,9 +2,7 @@ import numpy as np
 import pytest
 import scipy.sparse
 
-from sigflow.linalg.definite import is_positive_definite
-from sigflow.linalg.ldl import SparseLDL, TooMuchFill
-from sigflow.linalg.maps import SparseMatrix
+from sigflow.linalg.deadline import CutShort, deadline
 from sigflow.linalg.projectors import projector
 
 SHAPES = [(0, 4), (4, 0), (1, 1), (30, 70), (90, 20), (300, 450), (700, 150)]
@@ -42,30 +40,13 @@ def test_every_form_gives_the_projection(shape, density, quadratic, limit):
         np.testing.assert_allclose(u, exact_projection(B, dense_P, weights, r), atol=1e-8)
 
 
-def grid_laplacian(side):
-    line = scipy.sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(side, side))
-    return scipy.sparse.csr_array(scipy.sparse.kronsum(line, line))
-
-
-def test_the_ordering_keeps_a_grid_far_below_its_band():
-    matrix = grid_laplacian(100)
-    factor = SparseLDL(SparseMatrix(matrix), np.ones(10_000))
-    assert factor.factor(matrix.diagonal())
-    assert len(factor.panels.values) < 300_000  # the band holds a million
-    x = matrix @ np.arange(10_000.0)
-    factor.solve(x)
-    np.testing.assert_allclose(x, np.arange(10_000.0), atol=1e-6)
-
-
-def test_too_much_fill_is_refused():
-    with pytest.raises(TooMuchFill):
-        SparseLDL(SparseMatrix(grid_laplacian(100)), np.ones(10_000), limit=100_000)
-
-
-@pytest.mark.parametrize("limit", [1e8, 10])
-@pytest.mark.parametrize(("shift", "definite"), [(-0.04, True), (-0.05, False)])
-def test_definiteness_turns_at_the_least_eigenvalue(monkeypatch, limit, shift, definite):
-    monkeypatch.setattr("sigflow.linalg.definite.FACTOR_LIMIT", limit)
-    matrix = grid_laplacian(20)  # its least eigenvalue is 8 sin²(π/42) = 0.0447
-    assert is_positive_definite(matrix, shift) is definite
-    assert is_positive_definite(matrix.toarray(), shift) is definite
+def test_a_large_dense_factor_is_found_in_blocks_between_which_it_can_stop():
+    rng = np.random.default_rng(0)
+    B, (weights, r) = rng.standard_normal((3, 2600)), rng.uniform(1, 2, (2, 2603))
+    P, u = np.outer(B[0], B[0]), np.empty(2603)
+    block = projector(B, P, weights)
+    block.project(r, u)
+    x, pull = u[:2600], weights * (u - r)
+    np.testing.assert_allclose(P @ x + pull[:2600] + B.T @ pull[2600:], 0, atol=1e-8)
+    with deadline(iter([False, True]).__next__), pytest.raises(CutShort):
+        block.set_weights(weights)

@@ -5,11 +5,16 @@ lists its cliques and then its plain neighbours, and that list never grows. Node
 are merged into one of a larger weight.
 """
 
+import math
+
 import numpy as np
 
 from sigflow._jit import Indices, Integers, Record, kernel
+from sigflow._jit.pointers import tail
+from sigflow.linalg.deadline import checkpoint
 
 _NONE = -1
+_SLICE = 500_000  # members of the cliques that are formed between checkpoints
 
 
 class TooMuchFill(Exception):
@@ -23,7 +28,8 @@ def minimum_degree(starts: Integers, neighbours: Indices, limit: float) -> Integ
         graph.eliminate()
         if graph.fill > limit:
             raise TooMuchFill
-        if graph.remaining:
+        checkpoint()
+        if graph.pool_end + graph.remaining > len(graph.pool):
             graph.pool = np.concatenate([graph.pool, graph.pool])
     return np.concatenate([graph.order[: graph.placed], graph.crowded])
 
@@ -62,11 +68,12 @@ class _QuotientGraph(Record):
     def __init__(self, starts: Integers, neighbours: Indices, limit: float) -> None:
         size = len(starts) - 1
         self.starts, self.lists, self.limit = starts, neighbours, limit
-        self.length, self.degree = np.diff(starts), np.diff(starts)
+        self.length = length = starts[1:] - starts[:-1]
+        self.degree = length.copy()
         # Nodes with very many neighbours would make the search quadratic. They go last.
-        is_crowded = self.length > max(16, 10 * np.sqrt(size))
+        is_crowded = length > max(16, 10 * math.sqrt(size))
         crowded = is_crowded.nonzero()[0]
-        self.crowded = crowded[self.length[crowded].argsort(kind="stable")]
+        self.crowded = crowded[length[crowded].argsort(kind="stable")]
         self.weight = (~is_crowded).astype(np.int64)
         self.remaining = size - len(self.crowded)
         self.last_follower = np.arange(size)
@@ -74,8 +81,8 @@ class _QuotientGraph(Record):
         zeros = np.zeros((7, size), np.int64)
         self.clique_count, self.clique_start, self.clique_stop, self.clique_weight = zeros[:4]
         self.outside, self.mark, self.order = zeros[4:]
-        links = np.full((5, size), _NONE)
-        self.follower, self.first_of_degree, self.after, self.before, self.first_of_hash = links
+        self.follower, self.first_of_degree, self.after, self.before = np.full((4, size), _NONE)
+        self.first_of_hash = np.full(2 << size.bit_length(), _NONE)
         self._file_all()
 
     @kernel
@@ -87,7 +94,8 @@ class _QuotientGraph(Record):
     @kernel
     def eliminate(self) -> None:
         """Go on until the end, or until the pool is full or the fill is sure to be too much."""
-        while self.remaining and self.pool_end + self.remaining <= len(self.pool):
+        pause = self.pool_end + _SLICE
+        while 0 < self.remaining <= len(self.pool) - self.pool_end and self.pool_end < pause:
             while self.first_of_degree[self.least_degree] == _NONE:
                 self.least_degree += 1
             if self.fill + self.remaining * self.least_degree / 2 > self.limit:
@@ -136,18 +144,17 @@ class _QuotientGraph(Record):
     @kernel
     def _form_clique(self, pivot: int) -> None:
         """Join the pivot's cliques and neighbours, and mark the members."""
-        pool, mark, weight = self.pool, self.mark, self.weight
+        pool, mark, weight = tail(self.pool, 0), self.mark, self.weight
         self.stamp += 1
         stamp, end = self.stamp, self.pool_end
-        first, cliques = self.starts[pivot], self.clique_count[pivot]
+        own, cliques = tail(self.lists, self.starts[pivot]), self.clique_count[pivot]
         for k in range(cliques + 1):
+            nodes, count = tail(own, cliques), self.length[pivot] - cliques
             if k < cliques:
-                clique = self.lists[first + k]
-                self.clique_weight[clique] = 0
-                nodes = pool[self.clique_start[clique] : self.clique_stop[clique]]
-            else:
-                nodes = self.lists[first + cliques : first + self.length[pivot]]
-            for node in nodes:
+                start, self.clique_weight[own[k]] = self.clique_start[own[k]], 0
+                nodes, count = tail(pool, start), self.clique_stop[own[k]] - start
+            for i in range(count):
+                node = nodes[i]
                 if weight[node] and mark[node] != stamp:
                     mark[node], pool[end] = stamp, node
                     end += 1
@@ -156,40 +163,45 @@ class _QuotientGraph(Record):
 
     @kernel
     def _prune_lists(self, pivot: int) -> None:
-        """Drop from each member's list what the new clique covers, and total what is left."""
-        lists, mark, weight, outside = self.lists, self.mark, self.weight, self.outside
+        """Drop from each member's list what the new clique covers, and total what is left.
+
+        The inner loops choose by arithmetic, since their branches could not be predicted.
+        """
+        mark, weight, outside = self.mark, self.weight, self.outside
         stamp, clique_weight = self.stamp, self.clique_weight
         members = self.pool[self.clique_start[pivot] : self.clique_stop[pivot]]
         for node in members:
-            first = self.starts[node]
-            for clique in lists[first : first + self.clique_count[node]]:
-                if mark[clique] != stamp:
-                    mark[clique], outside[clique] = stamp, clique_weight[clique]
-                outside[clique] -= weight[node]
+            own, share = tail(self.lists, self.starts[node]), weight[node]
+            for k in range(self.clique_count[node]):
+                clique = own[k]
+                left, whole = outside[clique], clique_weight[clique]
+                outside[clique] = left + (whole - left) * (mark[clique] != stamp) - share
+                mark[clique] = stamp
         for node in members:
-            first = end = self.starts[node]
-            middle, degree, digest = first + self.clique_count[node], 0, 0
-            for clique in lists[first:middle]:
-                if outside[clique] > 0:
-                    lists[end] = clique
-                    end, degree, digest = end + 1, degree + outside[clique], digest + clique
-                else:
-                    clique_weight[clique] = 0
+            own, cliques = tail(self.lists, self.starts[node]), self.clique_count[node]
+            end = degree = digest = 0
+            for k in range(cliques):
+                clique = own[end] = own[k]
+                stays = outside[clique] > 0
+                clique_weight[clique] *= stays
+                degree += outside[clique] * stays
+                end, digest = end + stays, digest + np.int64(clique) * stays
             boundary = end
-            for other in lists[middle : first + self.length[node]]:
-                if weight[other] and mark[other] != stamp:
-                    lists[end] = other
-                    end, degree, digest = end + 1, degree + weight[other], digest + other
-            if end == first:  # it touches nothing else, so it goes now at no cost
+            for k in range(cliques, self.length[node]):
+                other = own[end] = own[k]
+                stays = (weight[other] != 0) & (mark[other] != stamp)
+                degree += weight[other] * stays
+                end, digest = end + stays, digest + np.int64(other) * stays
+            if end == 0:  # it touches nothing else, so it goes now at no cost
                 self._place(np.int64(node))
                 continue
-            lists[end] = lists[boundary]
-            lists[boundary] = pivot
-            self.clique_count[node], self.length[node] = boundary - first + 1, end - first + 1
+            own[end] = own[boundary]
+            own[boundary] = pivot
+            self.clique_count[node], self.length[node] = boundary + 1, end + 1
             if degree < self.degree[node]:
                 self.degree[node] = degree
             # The links by degree are idle until `_refile`, so they chain equal hashes.
-            digest %= len(weight)
+            digest &= len(self.first_of_hash) - 1
             self.before[node], self.after[node] = digest, self.first_of_hash[digest]
             self.first_of_hash[digest] = node
 

@@ -5,47 +5,41 @@ from typing import NamedTuple
 import numpy as np
 
 from sigflow._jit import Indices, Integers, kernel
+from sigflow._jit.pointers import tail
 
-MAX_WIDTH = 128
-_PADDING = 0.12  # the share of zeros that a panel may take on in order to be wider
+_MAX_WIDTH = 128
+_PADDING, _FREE_ZEROS = 0.15, 4  # the share and number of zeros that a panel takes on to be wider
 _ROOT = -1
 
 
 class Supernodes(NamedTuple):
-    """Panel s has the columns from `first[s]`, and the `rows` from `row_starts[s]`, own first."""
+    """Panel s has the columns from `first[s]`, and the `rows` from `row_starts[s]`, own first.
+
+    Its entries are stored from `offsets[s]`. Column j is in panel `owner[j]`.
+    """
 
     order: Integers
     first: Integers
     row_starts: Integers
+    offsets: Integers
     rows: Indices
     owner: Integers
+    flops: float
 
 
 def find_supernodes(starts: Integers, neighbours: Indices, order: Integers) -> Supernodes:
     """Rearrange `order`, at no cost in fill, so that panels are contiguous, and lay them out."""
     size = len(order)
-    parent, counts, label = np.full(size, _ROOT), np.ones(size, np.int64), np.empty(size, np.int64)
-    _grow_tree(starts, neighbours, order, inverse(order), parent, counts, np.empty(size, np.int64))
-    _postorder(parent, label, np.ones(size + 1, np.int64))
-    old = inverse(label)
-    order, counts, parent = order[old], counts[old], np.append(label, _ROOT)[parent[old]]
-
-    owner = np.empty(size, np.int64)
-    _group_columns(parent, counts, owner)
-    first = np.append(np.flatnonzero(np.diff(owner, prepend=-1)), size)
-    last = first[1:] - 1
-    row_starts = np.append(0, np.cumsum(np.diff(first) + counts[last] - 1))
-    rows = np.empty(row_starts[-1], np.uint32)
-    above = np.append(owner, _ROOT)[parent[last]]
-    ends, seen = row_starts[:-1].copy(), np.full(len(last), -1)
-    _list_rows(starts, neighbours, order, owner[inverse(order)], above, ends, seen, rows)
-    return Supernodes(order, first, row_starts, rows, owner)
-
-
-def inverse(permutation: Integers) -> Integers:
-    places = np.empty_like(permutation)
-    places[permutation] = np.arange(len(permutation))
-    return places
+    place, parent, counts, seen, label, old = np.empty((6, size + 1), np.int64)
+    first, row_starts, offsets, owner = np.zeros((4, size + 1), np.int64)
+    _grow_tree(starts, neighbours, order, place, parent, counts, seen)
+    _postorder(parent, seen, label, old)
+    old, owner = old[:size], owner[:size]
+    end, flops = _group_columns(old, parent, counts, first, row_starts, offsets, owner)
+    order, rows = order[old], np.empty(row_starts[end - 1], np.uint32)
+    place[order] = owner
+    _list_rows(starts, neighbours, order, place, parent, row_starts[:end].copy(), seen, rows)
+    return Supernodes(order, first[:end], row_starts[:end], offsets[:end], rows, owner, flops)
 
 
 @kernel
@@ -54,15 +48,18 @@ def _grow_tree(
     neighbours: Indices,
     order: Integers,
     place: Integers,
-    parent: Integers,
-    counts: Integers,
-    seen: Integers,
+    parents: Integers,
+    column_counts: Integers,
+    marks: Integers,
 ) -> None:
     """The elimination tree and the columns' counts: row i of L is a set of paths up to i."""
+    parent, counts, seen = tail(parents, 0), tail(column_counts, 0), tail(marks, 0)
+    for i in range(len(order)):
+        place[order[i]], parent[i], counts[i] = i, _ROOT, 1
     for i in range(len(order)):
         seen[i] = i
         for entry in range(starts[order[i]], starts[order[i] + 1]):
-            j = place[neighbours[entry]]
+            j = place[tail(neighbours, 0)[entry]]
             while j < i and seen[j] != i:
                 seen[j] = i
                 counts[j] += 1
@@ -72,26 +69,44 @@ def _grow_tree(
 
 
 @kernel
-def _postorder(parent: Integers, label: Integers, room: Integers) -> None:
+def _postorder(parent: Integers, room: Integers, label: Integers, old: Integers) -> None:
     """Number each subtree contiguously. `room` holds its size, and then its last free number."""
-    for j in range(len(parent)):
+    size = len(parent) - 1
+    for j in range(size + 1):
+        room[j] = 1
+    for j in range(size):
         room[parent[j]] += room[j]  # _ROOT indexes the spare last entry
-    room[_ROOT] = len(parent) - 1
-    for j in range(len(parent) - 1, -1, -1):
+    room[_ROOT] = size - 1
+    for j in range(size - 1, -1, -1):
         label[j] = room[parent[j]]
         room[parent[j]] -= room[j]
-        room[j] = label[j] - 1
+        room[j], old[label[j]] = label[j] - 1, j
 
 
 @kernel
-def _group_columns(parent: Integers, counts: Integers, owner: Integers) -> None:
-    panel, width, entries = -1, 0, 0
-    for j in range(len(parent)):
-        padded = (width + 1) * (counts[j] + width / 2)
-        fits = entries + counts[j] >= (1 - _PADDING) * padded
-        if not (0 < width < MAX_WIDTH and parent[j - 1] == j and fits):
-            panel, width, entries = panel + 1, 0, 0
-        owner[j], width, entries = panel, width + 1, entries + counts[j]
+def _group_columns(
+    old: Integers,
+    parent: Integers,
+    counts: Integers,
+    first: Integers,
+    row_starts: Integers,
+    offsets: Integers,
+    owner: Integers,
+) -> tuple[int, float]:
+    """Returns the number of the panels' boundaries, and the operations of a factorisation."""
+    end = width = entries = 0
+    flops = 0.0
+    for j in range(len(old)):
+        count = counts[old[j]]
+        padded = (width + 1) * (count + width / 2)
+        fits = entries + count + _FREE_ZEROS >= (1 - _PADDING) * padded
+        if not (0 < width < _MAX_WIDTH and parent[old[j - 1]] == old[j] and fits):
+            end, width, entries = end + 1, 0, 0
+        owner[j], width, entries = end - 1, width + 1, entries + count
+        first[end], row_starts[end] = j + 1, row_starts[end - 1] + width + count - 1
+        offsets[end] = offsets[end - 1] + width * (width + count - 1)
+        flops += float(count) * count
+    return end + 1, flops
 
 
 @kernel
@@ -100,18 +115,24 @@ def _list_rows(
     neighbours: Indices,
     order: Integers,
     panel_of: Integers,
-    above: Integers,
-    ends: Integers,
-    seen: Integers,
+    parents: Integers,
+    row_ends: Integers,
+    marks: Integers,
     rows: Indices,
 ) -> None:
+    """The same paths as in `_grow_tree`, from panel to panel."""
+    parent, ends, seen = tail(parents, 0), tail(row_ends, 0), tail(marks, 0)
+    for panel in range(len(row_ends)):
+        parent[panel] = seen[panel] = _ROOT
     for i in range(len(order)):
         own = panel_of[order[i]]
         rows[ends[own]] = i
         ends[own] += 1
         for entry in range(starts[order[i]], starts[order[i] + 1]):
-            panel = panel_of[neighbours[entry]]
+            panel = panel_of[tail(neighbours, 0)[entry]]
             while panel < own and seen[panel] != i:
                 seen[panel], rows[ends[panel]] = i, i
                 ends[panel] += 1
-                panel = above[panel]
+                if parent[panel] == _ROOT:
+                    parent[panel] = own
+                panel = parent[panel]

@@ -34,10 +34,13 @@ def projector(
     return block
 
 
-def unfactored(B: Any, P: Any, limit: float, like: Projector | None = None) -> Projector:
+def unfactored(
+    B: Any, P: Any, limit: float, like: Projector | None = None, uses: int = 1
+) -> Projector:
     """A projector that knows its costs, but needs `set_weights` before it can solve.
 
     If `like` was made for matrices of the same pattern, its ordering and storage are taken over.
+    `uses` is the number of factorisations to expect.
     """
     B, P = as_map(B), None if P is None else as_stored(P)
     rows, columns = B.shape
@@ -48,7 +51,7 @@ def unfactored(B: Any, P: Any, limit: float, like: Projector | None = None) -> P
         entries = rows * columns + (columns**2 if links else 0)
         if entries > _TINY and B.count_nonzero() + links < _DENSE * entries:
             with contextlib.suppress(TooMuchFill):
-                return SparseProjector(B.sparse(), P and P.sparse(), curvature, limit, like)
+                return SparseProjector(B.sparse(), P and P.sparse(), curvature, limit, like, uses)
         elif P is None and min(rows, columns) ** 2 <= limit:
             return DenseProjector(B.dense(), None, curvature)
         elif P is not None and columns**2 <= limit:

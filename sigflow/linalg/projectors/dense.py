@@ -8,13 +8,16 @@ import numpy as np
 
 from sigflow._jit import Indices, Matrix, Vector, kernel
 from sigflow._jit.foreign import fortran
+from sigflow.linalg.deadline import PythonCall, checkpoint
 from sigflow.linalg.maps import DenseMatrix
 from sigflow.linalg.projectors.base import Projector
 
 _dtrsv, _dsyrk = fortran("blas", "dtrsv"), fortran("blas", "dsyrk")
-_dpotrf = fortran("lapack", "dpotrf")
-_LOWER, _PLAIN, _TRANSPOSED = ord("L"), ord("N"), ord("T")
+_dpotrf, _dtrsm = fortran("lapack", "dpotrf"), fortran("blas", "dtrsm")
+_LOWER, _PLAIN, _TRANSPOSED, _RIGHT = ord("L"), ord("N"), ord("T"), ord("R")
 _BLOCK = 512  # lines scaled at a time, which bounds the memory taken
+_LONG = 3e8  # operations in a factorisation that has checkpoints
+_WHOLE = 2500  # rows that LAPACK factors in one call, which cannot be interrupted
 _SWELLINGS = (1e-15, 1e-13, 1e-11, 1e-8, 1e-4)
 
 
@@ -35,6 +38,8 @@ class DenseProjector(Projector):
     scaled: Vector
     work: Vector
     info: Indices
+    is_long: bool
+    pause: Callable[[], None]
 
     def __init__(self, B: Matrix, coupling: Matrix | None, curvature: Vector) -> None:
         (rows, self.columns), matrix = B.shape, DenseMatrix(B)
@@ -50,6 +55,8 @@ class DenseProjector(Projector):
         self.factor_cost = 0.06 * kept * (B.size + kept**2 / 3) + 3.0 * B.size
         self.solve_cost = 1.5 * B.size + kept**2 + 10.0 * len(self.work)
         self.weights = np.zeros(0)
+        if self.factor_cost > _LONG or kept > _WHOLE:
+            self.is_long, self.pause = True, PythonCall(checkpoint).run
 
     def twin(self) -> Self:
         twin = copy.copy(self)
@@ -68,12 +75,29 @@ class DenseProjector(Projector):
                 for j in range(len(source)):
                     target[j] = source[j]
                 target[0] *= 1 + _SWELLINGS[attempt]
-            _dpotrf(_LOWER, size, factor, size, self.info)
-            if self.info[0] == 0:
+            if self._decompose():
                 return attempt == 0
         for i in range(size):
             factor[i, i] = np.nan  # only overflow gets here, and it must show
         return size == 0
+
+    @kernel
+    def _decompose(self) -> bool:
+        factor, size = self.cholesky, len(self.cholesky)
+        for start in range(0, size, _BLOCK):
+            count, corner = (
+                size - start if size - start <= _WHOLE else _BLOCK,
+                factor[start, start:],
+            )
+            _dpotrf(_LOWER, count, corner, size, self.info)
+            left = size - start - count
+            if self.info[0] or left == 0:
+                break
+            below, rest = corner[count:], factor[start + count, start + count :]
+            _dtrsm(_RIGHT, _LOWER, _TRANSPOSED, _PLAIN, left, count, 1.0, corner, size, below, size)
+            _dsyrk(_LOWER, _PLAIN, left, count, -1.0, below, size, 1.0, rest, size)
+            self.pause()
+        return bool(self.info[0] == 0)
 
     @kernel
     def _form_gram(self, of_x: Vector, of_z: Vector) -> None:
@@ -108,6 +132,8 @@ class DenseProjector(Projector):
                         out[j] = line[j] * root
             form, stride = (_TRANSPOSED, count) if self.wide else (_PLAIN, size)
             _dsyrk(_LOWER, form, size, count, 1.0, self.scaled, stride, 1.0, gram, size)
+            if self.is_long:
+                self.pause()
 
     @kernel
     def solve(self, rhs: Vector) -> None:

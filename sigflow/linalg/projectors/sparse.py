@@ -29,6 +29,7 @@ class SparseProjector(Projector):
         curvature: Vector,
         limit: float,
         like: Projector | None = None,
+        uses: int = 1,
     ) -> None:
         """P is `curvature` on its diagonal, and `coupling` off it. `like` may lend an ordering."""
         self.columns, self.curvature = B.columns, curvature
@@ -39,7 +40,7 @@ class SparseProjector(Projector):
         else:
             signs = np.ones(lower.rows)
             signs[B.columns :] = -1.0
-            self.ldl = SparseLDL(lower, signs, _leaves(B, coupling, curvature), limit)
+            self.ldl = SparseLDL(lower, signs, _leaves(B, coupling, curvature), limit, uses)
         self.factor_cost, self.solve_cost = self.ldl.costs()
         self.weights, self.diagonal = np.zeros(0), np.empty(lower.rows)
         self.decompose, self.substitute = self.ldl.factor, self.ldl.solve

@@ -18,6 +18,8 @@ from sigflow.operators.tuned.tuning import Tuning
 from sigflow.problems.async_form import AsyncForm
 from sigflow.problems.base import Problem
 
+USUAL_FACTORIZATIONS = 20
+
 
 class Workspace:
     """The problem, and the set-up that stages share, each part made when first asked for.
@@ -57,7 +59,8 @@ class Workspace:
     def block(self) -> Projector:
         """G, ordered but not yet factored. New numbers in an old pattern keep its ordering."""
         like, self._old_block = self._old_block, None
-        return unfactored(self.form.B, self.form.quadratic, self.tuning.factor_limit, like)
+        form, limit = self.form, self.tuning.factor_limit
+        return unfactored(form.B, form.quadratic, limit, like, USUAL_FACTORIZATIONS)
 
     @functools.cached_property
     def natural(self) -> Vector:

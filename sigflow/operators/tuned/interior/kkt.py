@@ -12,6 +12,7 @@ from sigflow.linalg.maps import SparseMatrix
 from sigflow.linalg.vectors import ramps
 from sigflow.operators.tuned.interior.cones.base import CurvedCones
 from sigflow.operators.tuned.interior.point import Point
+from sigflow.operators.tuned.stage import USUAL_FACTORIZATIONS
 
 _ROUNDING = 1e-14  # the share of itself that a diagonal entry gains, to outweigh its rounding
 _SHORT = 6  # a line of so few entries is eliminated first, with no search for the best order
@@ -68,7 +69,8 @@ class ConicKKT(Record):
         self.curvature = np.zeros(self.columns) if P is None else P.diagonal()
         self.diagonal, self.work, self.plain = np.zeros((3, size))
 
-        ldl = SparseLDL(self.lower, np.concatenate(signs), self._leaves(point), limit)
+        leaves = self._leaves(point)
+        ldl = SparseLDL(self.lower, np.concatenate(signs), leaves, limit, USUAL_FACTORIZATIONS)
         self.factor_cost, self.solve_cost = ldl.costs()
         self.set_values, self.decompose, self.substitute = ldl.set_values, ldl.factor, ldl.solve
 
