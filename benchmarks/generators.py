@@ -31,6 +31,20 @@ def transport(sources: int = 8, destinations: int = 640, seed: int = 0) -> sf.Li
     return sf.models.transport(cost, destinations / sources, 1.0)
 
 
+def grid_flow(side: int = 40, seed: int = 0) -> sf.LinearProgram:
+    """The cheapest flow along the edges of a cubic grid, with random costs, supplies and limits."""
+    random = np.random.default_rng(seed)
+    nodes = np.arange(side**3).reshape(side, side, side)
+    pairs = [(np.delete(nodes, -1, axis), np.delete(nodes, 0, axis)) for axis in range(3)]
+    tails, heads = (np.concatenate(ends, axis=None) for ends in zip(*pairs, strict=True))
+    arcs = np.tile(np.arange(len(tails)), 2)
+    signs = np.repeat([1.0, -1.0], len(tails))
+    A = scipy.sparse.csr_array((signs, (np.append(tails, heads), arcs)))
+    limits, costs = random.uniform(1, 2, len(tails)), random.uniform(-1, 1, len(tails))
+    b = A @ (limits * random.uniform(-1, 1, len(tails)))
+    return sf.LinearProgram(costs, A, row_lower=b, row_upper=b, lower=-limits, upper=limits)
+
+
 def basis_pursuit(
     rows: int = 200, columns: int = 512, nonzeros: int = 16, seed: int = 0
 ) -> SparseRecovery:

@@ -13,6 +13,7 @@ from sigflow._jit.stopwatch import compile_seconds
 from sigflow.checks.base import OptimalityCheck
 from sigflow.checks.polyhedral.check import PolyhedralCheck
 from sigflow.checks.program import ProgramCheck
+from sigflow.linalg.deadline import CutShort
 from sigflow.operators.base import EXACT, Estimate, Operator
 from sigflow.problems.base import Assessment
 from sigflow.problems.result import Check, Progress, Result, Status
@@ -22,6 +23,7 @@ from sigflow.runtime.interrupts import DeferredInterrupt
 from sigflow.runtime.repeat import Repeat
 
 _INFINITE = {Status.INFEASIBLE: math.inf, Status.UNBOUNDED: -math.inf}
+_GRACE = 0.25  # seconds that work may run past a limit, in which it usually comes to rest
 
 
 @dataclass(frozen=True)
@@ -54,11 +56,13 @@ class Controller:
         self._started, self._compiled_before = perf_counter(), compile_seconds()
         self._history: list[Check] = []
         self._iterations, self._slice = spent, 1
+        self._best: Assessment | None = None
+        self._patience_ends, self.is_cut_short = math.inf, False
 
     def run(self, runtime: Runtime, check: OptimalityCheck) -> Outcome:
         """Iterate until the check accepts an answer, or a limit is met."""
         operator, tol, point = runtime.operator, self._limits.tol, None
-        self._best: Assessment | None = None
+        self._best = None
         self._least_error = self._last_error = math.inf
         self._is_asked_to_stop = False
         try:
@@ -84,6 +88,20 @@ class Controller:
                         self._advance(runtime)
         finally:
             runtime.close()
+
+    def is_overdue(self) -> bool:
+        """Whether work that is under way must be cut short, which spoils the set-up."""
+        now = perf_counter()
+        if self.interrupt.is_pressed:
+            self._patience_ends = min(self._patience_ends, now + _GRACE)
+        self.is_cut_short |= now >= self._patience_ends or self._seconds_left() < -_GRACE
+        return self.is_cut_short
+
+    def cut_short(self, check: OptimalityCheck, shape: tuple[int, int]) -> Outcome:
+        """The outcome when there was no waiting for the next point: the best so far, or zero."""
+        best = self._best or Estimate(np.zeros(shape[1]), np.zeros(shape[0]))
+        status = Status.INTERRUPTED if self.interrupt.is_pressed else Status.TIME_LIMIT
+        return Outcome(status, self._assess(check, Estimate(best.x, best.y)))
 
     def result(self, outcome: Outcome, details: dict[str, object]) -> Result:
         """The outcome in the user's own sense of the objective."""
@@ -135,14 +153,17 @@ class Controller:
         return judged
 
     def _accept(self, operator: Operator, check: OptimalityCheck, point: Assessment) -> Outcome:
-        for estimate in operator.polish(point):
-            polished = check.assess(estimate.x, estimate.y)
-            error = polished.residuals.worst
-            if error <= max(point.residuals.worst, min(EXACT, self._limits.tol)):
-                point, self._history[-1] = polished, self._entry(polished)
-            if error <= EXACT or self._limit_reached():
-                break
-        operator.note_answer(point)
+        try:
+            for estimate in operator.polish(point):
+                polished = check.assess(estimate.x, estimate.y)
+                error = polished.residuals.worst
+                if error <= max(point.residuals.worst, min(EXACT, self._limits.tol)):
+                    point, self._history[-1] = polished, self._entry(polished)
+                if error <= EXACT or self._limit_reached():
+                    break
+            operator.note_answer(point)
+        except CutShort:
+            pass  # the point has passed already
         return Outcome(Status.OPTIMAL if check.is_convex else Status.STATIONARY, point)
 
     def _refutation(

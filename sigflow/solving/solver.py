@@ -11,6 +11,7 @@ from sigflow._jit import Vector
 from sigflow.checks.base import OptimalityCheck
 from sigflow.checks.choice import check_for
 from sigflow.graph.graph import Graph
+from sigflow.linalg.deadline import CutShort, deadline
 from sigflow.linalg.threads import blas_threads, core_count
 from sigflow.problems.base import Problem
 from sigflow.problems.linear import LinearProgram, PolyhedralProgram
@@ -154,10 +155,15 @@ class Solver:
             if self._wants_vertex and outcome.status is Status.OPTIMAL:
                 result = self._at_vertex(outcome, result.details)
         self.result = self._restated.result(result)
+        if controller.is_cut_short:
+            self._forget_set_up()
+            if len(result.history) > 1:
+                self._start = outcome.point.x, outcome.point.y
         if controller.interrupt.is_pressed:
             raise KeyboardInterrupt
         is_program = isinstance(self.problem, PolyhedralProgram) and not self._wants_vertex
-        if is_again and is_program and outcome.status is Status.OPTIMAL and not observers:
+        is_settled = outcome.status is Status.OPTIMAL and not controller.is_cut_short
+        if is_again and is_program and is_settled and not observers:
             assert self._runtime is not None
             assert self._check is not None
             self._repeat = controller.repeat(self._runtime.operator, self._check, self._method.name)
@@ -172,10 +178,14 @@ class Solver:
             rows, columns = problem.shape
             origin = check.assess(np.zeros(columns), np.zeros(rows))
             return Outcome(Status.INFEASIBLE, origin, proof)
-        outcome = controller.run(self._runtime_for(problem), check)
-        if outcome.status is Status.UNBOUNDED:
-            return self._complete_unboundedness(controller, check, outcome)
-        return outcome
+        try:
+            with deadline(controller.is_overdue):
+                outcome = controller.run(self._runtime_for(problem), check)
+                if outcome.status is Status.UNBOUNDED:
+                    return self._complete_unboundedness(controller, check, outcome)
+                return outcome
+        except CutShort:
+            return controller.cut_short(check, problem.shape)
 
     def _at_vertex(self, outcome: Outcome, details: dict[str, Any]) -> Result:
         from sigflow.solving.vertices import find_vertex
