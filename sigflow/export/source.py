@@ -118,7 +118,8 @@ class Source:
         tables = sum(self._size(each) for each in self._tables.values())
         flash = tables + _CODE_BYTES * code.count(";")
         # With the widest members first there is no padding, except at the end.
-        members = sorted(self._members.items(), key=lambda each: -self.bytes_of(each[1].ctype))
+        members = sorted(self._members.items(), key=lambda each: each[1].size is None)
+        members.sort(key=lambda each: -self.bytes_of(each[1].ctype))
         widest = self.bytes_of(members[0][1].ctype)
         ram = -(-sum(self._size(each) for _, each in members) // widest) * widest
         self._bytes = 0

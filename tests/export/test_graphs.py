@@ -95,6 +95,9 @@ def sorted_by(attempt):
         blocks.Prox(product),
         blocks.Delay(initial=0.5, ticks=4),
         blocks.Gain(sf.transforms.DCT(5, [4, 1], [1, -1, 1, 1, -1]), transposed=True),
+        blocks.Gain(sf.transforms.DCT(1)),
+        blocks.Gain(sf.transforms.DCT(60)),
+        blocks.Gain(sf.transforms.DCT(63, inverse=True)),
         blocks.Gain(sf.transforms.Hadamard(4, [3, 1]), transposed=True),
         blocks.Quantize(sf.FixedPoint(3, 3, rounding="zero")),
     ]

@@ -1,5 +1,7 @@
 """The C of a program against the package's own answers."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -143,9 +145,27 @@ def test_a_wrong_table_cannot_pass_the_check(tmp_path):
     name = built.add(Masses.of(2).controller(5, np.zeros(4)), varying={"rhs": range(4)})
     source = built.exports[name][1].source
     # Tracing now follows another cost than P's, so its answer is feasible but is not the best.
-    head, table, tail = source.read_text().partition("P_values[29] = {\n    ")
+    head, table, tail = source.read_text().partition("P_diagonal[29] = {\n    ")
     source.write_text(head + table + "1.5, 1.5, 1.5, 1.5, 1.5, 1.5," + tail.split(",", 6)[6])
     assert built.solves(name, [[0.1, -0.1, 0, 0]]).statuses == [INACCURATE]
+
+
+def test_plants_of_any_order_have_their_repeated_block_stored_once(tmp_path):
+    built, rng, cases = Built(tmp_path), np.random.default_rng(0), {}
+    for order in (3, 5, 13):
+        A, B = np.linalg.qr(rng.normal(size=(order, order)))[0], rng.normal(size=(order, 2))
+        problem = sf.models.predictive_control(
+            *(A, B, np.eye(order) + 0.1, 1, 12),
+            state=rng.normal(size=order),
+            input_bounds=(-0.2, 0.2),
+        )
+        cases[built.add(problem)] = problem
+    for name, problem in cases.items():
+        found = built.solves(name, np.zeros((1, 0)))
+        assert found.statuses == [OPTIMAL]
+        np.testing.assert_allclose(found.x[0], sf.solve(problem, tol=1e-9).x, 0, 1e-6)
+        stored = re.search(r"A_values\[(\d+)\]", built.exports[name][1].source.read_text())
+        assert int(stored[1]) < (problem.A != 0).sum() / 2
 
 
 def test_answers_do_not_depend_on_units(tmp_path):

@@ -43,7 +43,7 @@ static void fire(int n, double gap_scale, const double *acceptance, uint64_t *ge
     *next -= n;
 }
 
-/* Whether this tick completes the equivalent iteration under way, when delays fire at the rate p. */
+/* Whether this tick ends the equivalent iteration under way, when delays fire at the rate p. */
 static int ends_iteration(int64_t tick, int64_t iterations, double p)
 {
     return (double)tick >= ceil((double)(iterations + 1) / p * (1 - 1e-12));
@@ -60,14 +60,14 @@ static void pass_along(int n, int depth, int64_t tick, real *ring, const real *u
 typedef struct {
     int packets, depth;          /* the depth is the longest latency */
     const index_t *starts;       /* packet j has the entries from starts[j] up to starts[j + 1] */
-    const double *losses;        /* the chances at first, after a success and after a loss, or NULL */
+    const double *losses;        /* chances at first, after a success and after a loss; or NULL */
     const index_t *least, *most; /* latencies; `most` is NULL if none has a range */
     const real *send;            /* the gate, or NULL */
     real most_count;             /* where the counts stop */
     uint64_t *generator;
     uint8_t *fates;              /* 0 at first, 1 after a success and 2 after a loss */
     real *ring;                  /* what was sent at each of the last ticks */
-    int64_t *due;                /* for each of the next ticks, the newest stamp that arrives then */
+    int64_t *due;                /* for each coming tick, the newest stamp that arrives then */
     int64_t *newest;             /* the stamp that is held */
     real *sent, *delivered;
 } link_t;

@@ -17,11 +17,15 @@ static real smaller(real a, real b)
     return b < a ? b : a;
 }
 
+/* In four lanes, so that no comparison waits for the one before. */
 static real largest_magnitude(int n, const real *u)
 {
-    real largest = 0;
-    for (int i = 0; i < n; i++) largest = larger(largest, FABS(u[i]));
-    return largest;
+    real lanes[4] = {0, 0, 0, 0};
+    for (int i = 0; i + 3 < n; i += 4) {
+        for (int r = 0; r < 4; r++) lanes[r] = larger(lanes[r], FABS(u[i + r]));
+    }
+    for (int i = n - n % 4; i < n; i++) lanes[0] = larger(lanes[0], FABS(u[i]));
+    return larger(larger(lanes[0], lanes[1]), larger(lanes[2], lanes[3]));
 }
 
 static real dot(int n, const real *u, const real *v)
@@ -121,18 +125,52 @@ static void hadamard(int n, real *z)
     }
 }
 
-/* The orthonormal cosine transform of type II, or its inverse, by the defining sum.
- * cosines[m] is sqrt(2 / n) cos(pi m / 2n), for m below 4n. */
-static void cosine_transform(int n, const real *cosines, int inverse, const real *u, real *out)
+/* out += e^(-i pi m / 2n) z, for complex numbers as pairs. cosines[m] is cos(pi m / 2n), to 4n. */
+static void add_turned(size_t n, const real *cosines, size_t m, const real *z, real *out)
 {
-    const size_t period = 4 * (size_t)n;
-    clear(n, out);
-    for (int k = 0; k < n; k++) {
-        const real weight = k ? 1 : SQRT((real)0.5);
-        size_t m = (size_t)k;
-        for (int j = 0; j < n; j++, m = (m + 2 * (size_t)k) % period) {
-            out[inverse ? j : k] += weight * cosines[m] * u[inverse ? k : j];
+    const real cosine = cosines[m], sine = -cosines[m < 3 * n ? m + n : m - 3 * n];
+    out[0] += cosine * z[0] + sine * z[1];
+    out[1] += cosine * z[1] - sine * z[0];
+}
+
+/* The Fourier transform of n pairs, by Stockham's method, with a pass for each prime factor of n.
+ * It returns whichever of the two arrays holds the result. */
+static real *fourier(size_t n, const real *cosines, real *z, real *spare)
+{
+    for (size_t done = 1, p = 2; done < n; done *= p) {
+        while (n / done % p) p++;
+        const size_t length = done * p, rest = n / length;
+        clear(2 * (int)n, spare);
+        for (size_t i = 0; i < n; i++) {
+            const size_t k = i % length, first = k % done + i / length * done;
+            for (size_t q = 0, turn = 0; q < p; q++, turn = (turn + k) % length) {
+                add_turned(n, cosines, 4 * rest * turn, z + 2 * (first + n / p * q), spare + 2 * i);
+            }
         }
+        real *const result = spare;
+        spare = z;
+        z = result;
+    }
+    return z;
+}
+
+/* The orthonormal cosine transform of type II, or its inverse, by Makhoul's method (1980).
+ * It is done in place, and z has room for 4n more numbers. */
+static void cosine_transform(size_t n, const real *cosines, int inverse, real *z)
+{
+    const real first_weight = SQRT(1 / (real)n), weight = SQRT(2 / (real)n);
+    real *pairs = z + n;
+    clear(2 * (int)n, pairs);
+    for (size_t k = 0; k < n; k++) {
+        const real weighted[2] = {(k ? weight : first_weight) * z[k], 0};
+        if (inverse) add_turned(n, cosines, k, weighted, pairs + 2 * k);
+        else pairs[k % 2 ? 2 * n - 1 - k : k] = z[k];
+    }
+    pairs = fourier(n, cosines, pairs, pairs + 2 * n);
+    for (size_t k = 0; k < n; k++) {
+        real turned[2] = {0, 0};
+        add_turned(n, cosines, k, pairs + 2 * k, turned);
+        z[k] = inverse ? pairs[k % 2 ? 2 * n - 1 - k : k] : (k ? weight : first_weight) * turned[0];
     }
 }
 

@@ -2,7 +2,12 @@
  *
  * It is: minimise x'Px / 2 + cost'x, with lower <= (x, Ax) <= upper. The data are the user's own,
  * times powers of two that bring every row and column to a like size. Arrays of ENTRIES list the
- * variables and then the rows. A multiplier y is positive at an upper bound. */
+ * variables and then the rows. A multiplier y is positive at an upper bound.
+ *
+ * A is stored in bands of up to HEIGHT rows, from band_rows[b]. A band's columns are listed from
+ * band_starts[b], and its values from band_blocks[b], HEIGHT for each column. The rows from
+ * FIRST_PIVOTED on each have one more entry, their pivot, in a column that no later row touches.
+ * P is stored as its diagonal, and the rest by rows. */
 
 enum { SETS_COST, SETS_LOWER, SETS_UPPER, SETS_BOTH };
 
@@ -22,30 +27,70 @@ static int load(state_t *s, const real *parameters)
     return 1;
 }
 
-/* Add A'y to the gradient. From FIRST_PIVOTED on, y is found on the way: each such row is the last
- * with an entry in some column, and its y brings that column's total to zero. */
+/* Add A'y to the gradient. A row with a pivot gets the y that brings its column's total to 0. */
 static void add_rows(state_t *s)
 {
     real *restrict gradient = s->gradient;
-    for (int i = 0; i < ROWS; i++) {
-        if (i >= FIRST_PIVOTED) {
-            const size_t k = pivots[i - FIRST_PIVOTED], j = A_columns[k];
-            s->y[COLUMNS + i] = -(gradient[j] + s->y[j]) / A_values[k];
+    for (int b = 0; b < BANDS; b++) {
+        real y[HEIGHT] = {0};
+        for (int r = 0, i = (int)band_rows[b]; r < HEIGHT && i < (int)band_rows[b + 1]; r++, i++) {
+            if (i >= FIRST_PIVOTED) {
+                const size_t j = pivot_columns[i - FIRST_PIVOTED];
+                s->y[COLUMNS + i] = (gradient[j] + s->y[j]) * pivot_factors[i - FIRST_PIVOTED];
+                gradient[j] = -s->y[j];
+            }
+            y[r] = s->y[COLUMNS + i];
         }
-        const real y = s->y[COLUMNS + i];
-        if (y == 0) continue;
-        for (size_t k = A_starts[i]; k < A_starts[i + 1]; k++) {
-            gradient[A_columns[k]] += y * A_values[k];
+        const real *column = A_values + band_blocks[b];
+        for (size_t k = band_starts[b]; k < band_starts[b + 1]; k++, column += HEIGHT) {
+            /* Three short sums run side by side. Adding to a negative zero costs nothing. */
+            real lanes[3] = {gradient[A_columns[k]], -(real)0, -(real)0};
+            for (int r = 0; r < HEIGHT; r++) lanes[r % 3] += y[r] * column[r];
+            gradient[A_columns[k]] = lanes[0] + lanes[1] + lanes[2];
         }
     }
+}
+
+/* The HEIGHT rows of a band times x, less their pivots; or the sums of their terms' magnitudes. */
+static void multiply_band(int b, const real *x, int magnitudes, real *restrict out)
+{
+    real sums[HEIGHT] = {0};
+    const real *column = A_values + band_blocks[b];
+    for (size_t k = band_starts[b]; k < band_starts[b + 1]; k++, column += HEIGHT) {
+        for (int r = 0; r < HEIGHT; r++) {
+            const real term = column[r] * x[A_columns[k]];
+            sums[r] += magnitudes ? FABS(term) : term;
+        }
+    }
+    for (int r = 0; r < HEIGHT; r++) out[r] = sums[r];
 }
 
 /* Whether a value is within its bounds, and at the one on which a multiplier y presses. */
 static int is_settled(const state_t *s, int k, real value, real leeway, real y, real negligible)
 {
-    return value <= s->upper[k] + leeway && value >= s->lower[k] - leeway
-           && (y <= negligible || value >= s->upper[k] - leeway)
-           && (y >= -negligible || value <= s->lower[k] + leeway);
+    return value - leeway <= s->upper[k] && value + leeway >= s->lower[k]
+           && (value + leeway >= s->upper[k] || y <= negligible)
+           && (value - leeway <= s->lower[k] || y >= -negligible);
+}
+
+/* A row that is settled to within rounding does not need the leeway that its terms give it. */
+static int rows_are_settled(state_t *s, real rounding, real negligible)
+{
+    for (int b = 0; b < BANDS; b++) {
+        real terms[HEIGHT];
+        int has_terms = 0;
+        multiply_band(b, s->x, 0, s->band);
+        for (int r = 0, i = (int)band_rows[b]; r < HEIGHT && i < (int)band_rows[b + 1]; r++, i++) {
+            const int place = i - FIRST_PIVOTED;
+            const real term = place < 0 ? 0 : pivot_values[place] * s->x[pivot_columns[place]];
+            const real value = s->band[r] + term, y = s->y[COLUMNS + i];
+            if (is_settled(s, COLUMNS + i, value, rounding, y, negligible)) continue;
+            if (!has_terms++) multiply_band(b, s->x, 1, terms);
+            const real leeway = rounding + TOLERANCE * (terms[r] + FABS(term));
+            if (!is_settled(s, COLUMNS + i, value, leeway, y, negligible)) return 0;
+        }
+    }
+    return 1;
 }
 
 /* The optimality conditions, from A, P, the costs and the bounds alone. Each row is judged against
@@ -54,8 +99,8 @@ static int is_optimal(state_t *s)
 {
     real *x = s->x, *gradient = s->gradient;
     for (int j = 0; j < COLUMNS; j++) x[j] = clip(x[j], s->lower[j], s->upper[j]);
-    clear(COLUMNS, gradient);
-    add_sparse(COLUMNS, P_starts, P_columns, P_values, x, gradient);
+    scale_each(COLUMNS, P_diagonal, x, gradient);
+    add_sparse(COUPLED_COLUMNS, P_starts, P_columns, P_values, x, gradient);
     const real size = largest_magnitude(COLUMNS, x), bend = largest_magnitude(COLUMNS, gradient);
     const real cost = largest_magnitude(COLUMNS, s->cost);
     for (int j = 0; j < COLUMNS; j++) gradient[j] += s->cost[j];
@@ -63,27 +108,19 @@ static int is_optimal(state_t *s)
 
     /* Where all of a line's terms vanish, these stand in for them. */
     const real least_size = smaller(size + cost, LEAST_BOUND) + EPSILON;
-    const real least_slope = bend + smaller(cost, LEAST_COST) + FLATNESS * smaller(size, 1) + EPSILON;
+    const real least_slope
+        = bend + smaller(cost, LEAST_COST) + FLATNESS * smaller(size, 1) + EPSILON;
     const real rounding = TOLERANCE * least_size + ROUNDING * size;
     const real noise = cost + bend == 0 ? INFINITY /* no feasible point is better */
                                         : TOLERANCE * least_slope
                                               + ROUNDING * largest_magnitude(ROWS, s->y + COLUMNS);
     if (!(size + bend < INFINITY) || (cost + bend > 0 && !(noise < INFINITY))) return 0;
     for (int j = 0; j < COLUMNS; j++) {
+        if (FABS(gradient[j]) <= noise && !isnan(x[j])) continue;
         const real negligible = noise + TOLERANCE * FABS(s->cost[j]);
         if (!is_settled(s, j, x[j], rounding, -gradient[j], negligible)) return 0;
     }
-    for (int i = 0; i < ROWS; i++) {
-        real value = 0, terms = 0;
-        for (size_t k = A_starts[i]; k < A_starts[i + 1]; k++) {
-            const real term = A_values[k] * x[A_columns[k]];
-            value += term;
-            terms += FABS(term);
-        }
-        const real leeway = rounding + TOLERANCE * terms;
-        if (!is_settled(s, COLUMNS + i, value, leeway, s->y[COLUMNS + i], noise)) return 0;
-    }
-    return 1;
+    return rows_are_settled(s, rounding, noise);
 }
 
 /* Farkas's lemma: y'Ax is at most the worth of the rows' bounds and at least that of the
@@ -113,8 +150,10 @@ static int proves_infeasible(state_t *s)
 
 static int has_crossed_bounds(const state_t *s)
 {
-    int crossed = 0;
-    for (int k = 0; k < ENTRIES; k++) crossed |= !(s->upper[k] - s->lower[k] >= 0);
+    int crossed = ALWAYS_CROSSED;
+    for (int k = 0; k < PARAMETERS; k++) {
+        crossed |= s->lower[parameter_places[k]] > s->upper[parameter_places[k]];
+    }
     return crossed;
 }
 

@@ -18,19 +18,21 @@ static const real *response(int32_t entry)
     return responses + (size_t)slots[entry] * WIDTH;
 }
 
-/* out -= these multiples of responses. Four at a time, so that `out` is seldom read and written. */
+/* out -= these multiples of responses. Four at a time, so that `out` is seldom read and written.
+ * With a loop of their own, GCC would merge them into eights, which it does not vectorise. */
 static void subtract(int count, const int32_t *entries, const real *amounts, real *restrict out)
 {
-    int i = 0;
-    for (; i + 3 < count; i += 4) {
-        const real *a = response(entries[i]), *b = response(entries[i + 1]);
-        const real *c = response(entries[i + 2]), *d = response(entries[i + 3]);
-        const real p = amounts[i], q = amounts[i + 1], r = amounts[i + 2], t = amounts[i + 3];
-        for (int k = 0; k < WIDTH; k++) out[k] -= p * a[k] + q * b[k] + r * c[k] + t * d[k];
-    }
-    for (; i < count; i++) {
+    for (int i = 0; i < count; i++) {
         const real *a = response(entries[i]), p = amounts[i];
-        for (int k = 0; k < WIDTH; k++) out[k] -= p * a[k];
+        if (i + 3 < count) {
+            const real *b = response(entries[i + 1]), *c = response(entries[i + 2]);
+            const real *d = response(entries[i + 3]);
+            const real q = amounts[i + 1], r = amounts[i + 2], t = amounts[i + 3];
+            for (int k = 0; k < WIDTH; k++) out[k] -= p * a[k] + q * b[k] + r * c[k] + t * d[k];
+            i += 3;
+        } else {
+            for (int k = 0; k < WIDTH; k++) out[k] -= p * a[k];
+        }
     }
 }
 
@@ -177,7 +179,7 @@ enum { ADDED, NEGLIGIBLE, REFUTED };
 static int add_port(state_t *s, int32_t port)
 {
     const real *column = response(port), side = s->answer[port] > s->upper[port] ? 1 : -1;
-    for (real multiplier = 0; FABS(multiplier) < INFINITY; multiplier += side * advance(s, INFINITY)) {
+    for (real multiplier = 0; isfinite(multiplier); multiplier += side * advance(s, INFINITY)) {
         const int last = (int)s->active;
         for (int i = 0; i < last; i++) s->step[i] = column[s->ports[i]];
         const real pivot = column[port] - forward(s);

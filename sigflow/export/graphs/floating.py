@@ -81,23 +81,21 @@ class FloatWriter(Writer):
         """Both transforms are: multiply by signs, transform, and keep some rows."""
         transform: Any = _built_in(op.transform)
         rows, n = transform.shape
-        work = self.source.member("work", 2 * n)
+        work = self.source.member("work", n if isinstance(transform, Hadamard) else 5 * n)
         if isinstance(transform, Hadamard):
-            kept, signs, result = transform._kept, transform._factors, work
+            kept, signs = transform._kept, transform._factors
             middle = call("hadamard", n, work)
         else:
             kept, signs, kind = transform._forward.args[1].args
-            cosines = np.sqrt(2 / n) * np.cos(np.pi * np.arange(4 * n) / (2 * n))
-            table, result = self.table(op, "cosines", cosines), f"{work} + {n}"
-            inverse = int((kind == 3) != op.transposed)
-            middle = call("cosine_transform", n, table, inverse, work, result)
+            table = self.table(op, "cosines", np.cos(np.pi * np.arange(4 * n) / (2 * n)))
+            middle = call("cosine_transform", n, table, int((kind == 3) != op.transposed), work)
         places, factors = self.table(op, "rows", kept, "index_t"), self.table(op, "signs", signs)
         if op.transposed:
             yield from (call("clear", n, work), call("scatter", rows, places, u, work), middle)
-            yield call("scale_each", n, factors, result, out)
+            yield call("scale_each", n, factors, work, out)
         else:
             yield from (call("scale_each", n, factors, u, work), middle)
-            yield call("gather", rows, places, result, out)
+            yield call("gather", rows, places, work, out)
 
     def _project(self, op: ops.Project, u: str, out: str) -> Lines:
         """The system [[I + P, Bᵀ], [B, −I]] (x, w) = u gives x, and then B x = w + u₂."""

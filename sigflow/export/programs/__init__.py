@@ -4,10 +4,12 @@ import string
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 
 from sigflow._inputs import InputError, as_number
 from sigflow.export import library
 from sigflow.export.programs.balanced import Balanced
+from sigflow.export.programs.bands import write_bands
 from sigflow.export.programs.loop import Loop
 from sigflow.export.programs.tracing import Tracing, Unsuited
 from sigflow.export.source import Source, TooLarge, comment
@@ -43,6 +45,7 @@ def write_program(
         "ENTRIES": len(program.lower),
         "PARAMETERS": len(program.places),
         "FIRST_PIVOTED": program.rows - len(solver.pivots),
+        "ALWAYS_CROSSED": int(program.is_always_crossed),
         "TOLERANCE": tol,
         "ROUNDING": rounding,
         "FAR": far,
@@ -50,7 +53,7 @@ def write_program(
         "LEAST_COST": _least(program.cost),
         "FLATNESS": _LEAST_FLOOR * float(program.P.diagonal().max()),
     }
-    _write_data(source, program, solver.pivots)
+    constants |= _write_data(source, program, solver.pivots)
     for name, value in (constants | solver.write(source)).items():
         text = value if isinstance(value, int) else source.number(value)
         source.definitions.append(f"#define {name} {text}")
@@ -85,21 +88,19 @@ def _write_vectors_and_state(source: Source, program: Balanced) -> None:
     source.table("parameter_scales", program.scales)
 
 
-def _write_data(source: Source, program: Balanced, pivots: Any) -> None:
-    A = program.A
+def _write_data(source: Source, program: Balanced, pivots: Any) -> dict[str, float]:
+    """Returns the constants that describe the tables."""
     source.table("parameter_places", program.places, "index_t")
     source.table("first_lower", program.lower)
     source.table("first_upper", program.upper)
-    for name, matrix in ("A", A), ("P", program.P):
-        matrix.sort_indices()
-        source.table(f"{name}_starts", matrix.indptr, "index_t")
-        source.table(f"{name}_columns", matrix.indices, "index_t")
-        source.table(f"{name}_values", matrix.data)
-    entries = [
-        A.indptr[i] + np.searchsorted(A.indices[A.indptr[i] : A.indptr[i + 1]], j)
-        for i, j in enumerate(pivots, start=program.rows - len(pivots))
-    ]
-    source.table("pivots", entries, "index_t")
+    diagonal = program.P.diagonal()
+    rest = scipy.sparse.csr_array(program.P - scipy.sparse.diags_array(diagonal))
+    source.table("P_diagonal", diagonal)
+    source.table("P_starts", rest.indptr if rest.nnz else [], "index_t")
+    source.table("P_columns", rest.indices, "index_t")
+    source.table("P_values", rest.data)
+    bands = write_bands(source, program.A, pivots)
+    return bands | {"COUPLED_COLUMNS": program.columns if rest.nnz else 0}
 
 
 def _write_interface(source: Source, program: Balanced, solver: Tracing | Loop) -> None:

@@ -74,6 +74,13 @@ class Balanced:
         has_bound = np.isfinite(self.lower) | np.isfinite(self.upper)
         return np.asarray(has_bound | self.are_set(SETS_LOWER, SETS_UPPER))
 
+    @property
+    def is_always_crossed(self) -> bool:
+        """Whether no value lies between two bounds that no parameter sets."""
+        is_fixed = ~self.are_set(SETS_LOWER, SETS_UPPER, SETS_BOTH)
+        is_empty = (self.lower > self.upper) | np.isposinf(self.lower) | np.isneginf(self.upper)
+        return bool((is_empty & is_fixed).any())
+
     def reorder(self, rows: Integers) -> None:
         order = np.concatenate([np.arange(self.columns), self.columns + rows])
         self.A, self.lower, self.upper = self.A[rows], self.lower[order], self.upper[order]
