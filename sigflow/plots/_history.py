@@ -71,7 +71,8 @@ def _curves(
             begun = np.logical_or.accumulate(values != 0)  # at the start, some are trivially zero
             curves[name if begun.any() else f"{name} = 0"] = x[begun], values[begun]
         return curves
-    if not isinstance(results, Mapping) or not all(isinstance(r, Result) for r in results.values()):
+    given = list(results.values()) if isinstance(results, Mapping) else []
+    if not given or not all(isinstance(each, Result) for each in given):
         raise InputError(
             "results must be a Result, or map labels to Results; convergence plots a simulation"
         )

@@ -61,6 +61,9 @@ def test_a_notebook_can_show_it_and_settings_are_untouched():
 def test_refusals(tmp_path):
     with pytest.raises(sf.InputError, match="map labels"):
         sf.plots.history([RESULT])
+    for nothing in {}, sf.simulate(sf.Graph(D=sf.blocks.Constant(1)), 1):
+        with pytest.raises(sf.InputError, match="convergence plots"):
+            sf.plots.history(nothing)
     with pytest.raises(sf.InputError, match="against"):
         sf.plots.history(RESULT, against="ticks")
     with pytest.raises(sf.InputError, match="must end in"):
