@@ -1,4 +1,4 @@
-"""Each function once, by its prox or its gradient: scalar maps, sets, cones and losses."""
+"""The penalties, sets, cones and losses that problems and graphs are made of."""
 
 from sigflow.nonlinearities.base import Nonlinearity as Nonlinearity
 from sigflow.nonlinearities.base import Separable as Separable

@@ -41,7 +41,10 @@ class Check(NamedTuple):
 
 
 class Progress(NamedTuple):
-    """What a callback is shown at each check."""
+    """What a callback is shown at each check: the fields of a `Result`, for the latest point.
+
+    They are `iterations`, `seconds`, `objective`, `residuals`, `x` and `y`.
+    """
 
     iterations: int
     seconds: float
