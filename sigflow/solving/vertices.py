@@ -9,7 +9,8 @@ from sigflow.checks.polyhedral.check import PolyhedralCheck
 from sigflow.checks.polyhedral.vertex import vertex_of
 from sigflow.linalg.ldl import TooMuchFill
 from sigflow.operators.base import EXACT, NEARLY_EXACT
-from sigflow.operators.crossover.search import Crossover, OutOfSteps
+from sigflow.operators.simplex.crossover import Crossover
+from sigflow.operators.simplex.method import OutOfSteps
 from sigflow.problems.base import Assessment
 from sigflow.problems.result import Vertex
 from sigflow.runtime.controller import Controller
@@ -42,13 +43,14 @@ def find_vertex(
             raise _Stopped("the time limit was reached")
 
     assert isinstance(check, PolyhedralCheck)
-    data = check.c, check.lower, check.upper, check.scales.units
-    search = Crossover(check.A.sparse(), *data, pause)
+    scales = check.scales.units.copy()
+    scales[len(check.c) :] **= -1
+    search = Crossover(check.A.sparse(), scales, pause)
     is_free = (check.lower == -np.inf) & (check.upper == np.inf)
     vertex, reason = None, _INEXACT
     try:
         pause()
-        for x, y, is_basic in search.corners(point.x, point.y):
+        for x, y, is_basic in search.corners(check.c, check.lower, check.upper, point.x, point.y):
             corner = check.assess(x, y)
             error = corner.residuals.worst
             if error > (min(tol, NEARLY_EXACT) if vertex is None else point.residuals.worst):
@@ -66,5 +68,5 @@ def find_vertex(
         reason = "the factors of a basis would take too much memory"
     except OutOfSteps:
         reason = "the pivots made no progress"
-    details: dict[str, Any] = {"crossover_steps": search.steps}
+    details: dict[str, Any] = {"crossover_steps": search.state.steps}
     return Finding(point, vertex, details if vertex else details | {"no_vertex": reason})

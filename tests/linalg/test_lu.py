@@ -32,7 +32,8 @@ def test_the_chosen_columns_are_independent_and_their_basis_solves(rows, columns
     is_chosen = lu.chosen != NONE
     assert 0 <= np.linalg.matrix_rank(M) - is_chosen.sum() <= 2
     basis, rhs = np.where(is_chosen, M[:, lu.chosen], np.eye(rows)), rng.standard_normal(rows)
-    for solve, matrix in ((lu.etas.solve, basis), (lu.etas.solve_transposed, basis.T)):
-        found = rhs.copy()
-        solve(found)
-        np.testing.assert_allclose(matrix @ found, rhs, atol=1e-11 * np.abs(found).max())
+    listed = np.zeros(rows + 1, np.int64)
+    for is_transposed, matrix in ((False, basis), (True, basis.T)):
+        for right in (rhs, np.eye(rows)[rows // 2]):
+            lu.etas.solve_fully(found := right.copy(), listed, is_transposed)
+            np.testing.assert_allclose(matrix @ found, right, atol=1e-11 * np.abs(found).max())

@@ -51,5 +51,5 @@ def _has_full_rank(A: SparseMatrix, units: Vector, is_basic: Flags) -> bool:
         return False
     hidden = np.random.default_rng(0).uniform(1, 2, len(rows))
     found = part.times(hidden)[lu.chosen]
-    lu.etas.solve_transposed(found)
+    lu.etas.solve_fully(found, np.empty(len(found) + 1, np.int64), True)
     return bool((np.abs(found - hidden) < _RECOVERY).all())

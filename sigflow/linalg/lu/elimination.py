@@ -10,13 +10,13 @@ from sigflow.linalg.linked import NONE, LinkedMatrix
 from sigflow.linalg.lu.etas import EtaFile
 from sigflow.linalg.maps import SparseMatrix
 
-MOST_UPDATES = 200
 _THRESHOLD = 0.1  # the least share of its column's largest entry that a pivot may have
 _SEARCHED = 4  # columns
 _CANCELLED = 1e-14
 _DENSE, _LEAST_DENSE = 0.2, 40  # LAPACK takes over at this density, if this many rows are left
 _SLICE = 10_000_000  # operations between returns to Python
 _MOST_ENTRIES = 30_000_000
+_OVERHEAD = 50_000  # of a factorisation's calls
 
 
 class SparseLU(Record):
@@ -28,7 +28,8 @@ class SparseLU(Record):
     Attributes:
         columns: The transpose of the matrix.
         chosen: The column at each place of the basis; NONE stands for that place's unit vector.
-        etas: The basis. It has room for `MOST_UPDATES` more.
+        etas: The basis.
+        work: What the last factorisation cost, counted in the entries of a solve.
 
     >>> import scipy.sparse
     >>> lu = SparseLU(SparseMatrix(scipy.sparse.csr_array([[1.0, 1.0], [1.0, 1.0]])))
@@ -44,6 +45,7 @@ class SparseLU(Record):
     upper: LinkedMatrix  # U, less its diagonal
     least_pivot: float
     rank: int
+    work: int
     left: int  # candidates that are neither chosen nor refused
     pivot_rows: Integers
     pivot_lines: Integers
@@ -60,7 +62,7 @@ class SparseLU(Record):
 
     def __init__(self, columns: SparseMatrix) -> None:
         self.columns, size = columns, columns.columns
-        self.etas = EtaFile(2 * size + MOST_UPDATES, 0)
+        self.etas = EtaFile(size)
         self.chosen, self.pivot_rows, self.pivot_lines = np.empty((3, size), np.int64)
         self.lone_rows, self.rows, self.seen = np.zeros((3, size), np.int64)
         self.pivots, self.entries, self.multipliers = np.zeros((3, size))
@@ -78,7 +80,7 @@ class SparseLU(Record):
             self.upper = LinkedMatrix(size + len(candidates), 2 * entries)
         self.active.clear()
         self.upper.clear()
-        self.etas.count = self.etas.size = 0
+        self.etas.count = self.etas.size = self.work = 0
         self._reserve(entries + size)
         self._load(candidates)
         while room := self._eliminate():
@@ -86,8 +88,10 @@ class SparseLU(Record):
             self._reserve(room)
         if self.left:
             self._finish_densely()
-        self.etas.reserve(self.upper.size)
+        self.etas.reserve(self.etas.size + 2 * self.upper.size)
         self._append_upper(candidates)
+        self.etas.append_transposes()
+        self.work += 10 * self.etas.size + 50 * size + _OVERHEAD
 
     def _reserve(self, room: int) -> None:
         if self.active.size + self.upper.size + self.etas.size + room > _MOST_ENTRIES:
@@ -149,7 +153,7 @@ class SparseLU(Record):
             free = min(active.room(), self.upper.room(), len(self.etas.values) - self.etas.size)
             if room > free or work > _SLICE:
                 return int(room)
-            work += room
+            work, self.work = work + room, self.work + 4 * room
             self._pivot(row, line, active.values[link >> 1])
         return 0
 
@@ -275,8 +279,13 @@ class SparseLU(Record):
 
     @kernel
     def _append_upper(self, candidates: Integers) -> None:
-        for step in range(self.rank - 1, -1, -1):
+        size = len(self.chosen)
+        for step in range(self.rank):
+            self.chosen[self.pivot_rows[step]] = candidates[self.pivot_lines[step] - size]
+        for row in range(size):
+            if self.chosen[row] == NONE:
+                self._record(row, NONE, 1.0, 0)
+        for step in range(size - 1, -1, -1):
             row, line = self.pivot_rows[step], self.pivot_lines[step]
-            count = self.upper.gather(line, self.rows, self.entries, 0)
+            count = 0 if line == NONE else self.upper.gather(line, self.rows, self.entries, 0)
             self.etas.append(row, self.pivots[step], self.rows, self.entries, count)
-            self.chosen[row] = candidates[line - len(self.chosen)]

@@ -11,6 +11,7 @@ from sigflow.operators.base import NEARLY_EXACT, Estimate, Loader, Operator, Pro
 from sigflow.operators.tuned.finish.quadratic import can_finish, finished
 from sigflow.operators.tuned.interior.stage import InteriorPoint
 from sigflow.operators.tuned.loop.stage import MatrixFreeLoop, TunedLoop
+from sigflow.operators.tuned.pivots.stage import Pivots
 from sigflow.operators.tuned.semismooth.stage import SemismoothNewton
 from sigflow.operators.tuned.stage import Handover, Stage, Workspace
 from sigflow.operators.tuned.tracing.stage import Tracing
@@ -21,13 +22,16 @@ from sigflow.problems.base import Assessment, Problem
 STAGES: tuple[type[Stage], ...] = (
     Tracing,
     MatrixFreeLoop,
+    Pivots,
     TunedLoop,
     SemismoothNewton,
     InteriorPoint,
     TunedLoop,
 )
 _FINISHES, _STEPS_BETWEEN = 3, 3
-COUNTS = dict.fromkeys(("factorizations", "restarts", "matching_steps", "tracing_steps"), 0)
+COUNTS = dict.fromkeys(
+    ("factorizations", "restarts", "matching_steps", "tracing_steps", "pivots"), 0
+)
 
 
 class ScatteringLoop(Operator):

@@ -1,0 +1,1 @@
+"""Pivoting for linear programs: from an optimal point to a vertex, or from nothing to one."""
