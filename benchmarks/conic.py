@@ -10,13 +10,12 @@ import numpy as np
 import scipy.sparse
 
 from benchmarks import cone_generators as generated
-from benchmarks.campaign.socp import inequality_form, reference
+from benchmarks.campaign.socp import inequality_form, reference, violation
 from benchmarks.harness import Answer, Case, Contender, Settings, Verdict, compare
 from benchmarks.harness.rule import objective_at, public_cases
 from benchmarks.netlib import count_targets, time_targets
 from benchmarks.tables import print_targets
 from sigflow import ConeProgram
-from sigflow._inputs import Array
 from sigflow.nonlinearities import NonnegativeCone, SecondOrderCone, SemidefiniteCone, ZeroCone
 
 _SMALL_CONES = {
@@ -31,24 +30,6 @@ _ONE_CONE = {
     "least squares, 200 columns": functools.partial(generated.tall_least_squares, 100_000),
     "portfolio, 20 factors": functools.partial(generated.factor_portfolio, 100_000),
 }
-
-
-def violation(problem: ConeProgram, x: Array) -> float:
-    """By how much the worst cone is missed, over 1 + the largest right side. Plain NumPy."""
-    G, h, cones = inequality_form(problem)
-    slack, worst = h - G @ x, 0.0
-    parts = np.split(slack, np.cumsum([cone.size for cone in cones])[:-1])
-    for cone, part in zip(cones, parts, strict=True):
-        if isinstance(cone, SemidefiniteCone):
-            lower = np.zeros((cone.order, cone.order))
-            lower[np.tril_indices(cone.order)] = part / np.sqrt(2)
-            misses = -np.linalg.eigvalsh(lower + np.diag(lower.diagonal()) * (np.sqrt(2) - 1))
-        elif isinstance(cone, SecondOrderCone):
-            misses = np.linalg.norm(part[1:]) - part[:1]
-        else:
-            misses = np.abs(part) if isinstance(cone, ZeroCone) else -part
-        worst = max(worst, misses.max(initial=0.0))
-    return worst / (1 + float(np.abs(h).max(initial=0.0)))
 
 
 def judge(case: Case, answer: Answer, settings: Settings) -> Verdict:

@@ -12,6 +12,8 @@ from benchmarks.harness import SOLVERS, Case, Contender, Settings, Verdict, sigf
 from benchmarks.harness.rule import judge, objective_at
 
 KINDS = ("LP", "QP", "SOCP")
+# From this seed on, the problems are of these kinds instead.
+NONSYMMETRIC_SEED, NONSYMMETRIC_KINDS = 2_100_000, ("exponential", "power", "mixed cones")
 FAMILIES = (
     "plain",
     "degenerate",
@@ -35,10 +37,11 @@ class Trial(NamedTuple):
 
 def planted(seed: int) -> tuple[str, str, Case]:
     """The kind, the family and the problem that a seed stands for."""
-    kind, family = KINDS[seed % len(KINDS)], FAMILIES[seed // len(KINDS) % len(FAMILIES)]
+    kinds = KINDS if seed < NONSYMMETRIC_SEED else NONSYMMETRIC_KINDS
+    kind, family = kinds[seed % len(KINDS)], FAMILIES[seed // len(KINDS) % len(FAMILIES)]
     random = np.random.default_rng(seed)
-    if kind == "SOCP":
-        return kind, family, conic.case(family, random)
+    if kind in conic.DRAWS:
+        return kind, family, conic.case(kind, family, random)
     return kind, family, polyhedral.case(family, random, quadratic=kind == "QP")
 
 

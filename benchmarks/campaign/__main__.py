@@ -1,4 +1,4 @@
-"""Look for wrong answers on generated LPs, QPs and SOCPs that are hard to get right.
+"""Look for wrong answers on generated LPs, QPs and cone programs that are hard to get right.
 
 Each is solved as it was planted, and again in other units or with another origin.
 `benchmarks.campaign.planted(seed)` gives back any problem that it reports.
@@ -8,7 +8,15 @@ import argparse
 import sys
 from collections import Counter
 
-from benchmarks.campaign import FAMILIES, KINDS, MAX_ITERATIONS, change_for, trials
+from benchmarks.campaign import (
+    FAMILIES,
+    KINDS,
+    MAX_ITERATIONS,
+    NONSYMMETRIC_KINDS,
+    NONSYMMETRIC_SEED,
+    change_for,
+    trials,
+)
 from benchmarks.campaign.transformed import CHANGES
 from benchmarks.harness import Verdict
 from benchmarks.tables import Target, print_table, print_targets
@@ -19,14 +27,22 @@ _SOLVERS = ("sigflow", "HiGHS", "Clarabel")
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.campaign", description=__doc__)
     add = parser.add_argument
-    add("--count", type=int, default=21_000)
+    add("--count", type=int, default=21_000, help="LPs, QPs and SOCPs")
+    add(
+        "--nonsymmetric",
+        type=int,
+        metavar="COUNT",
+        help="with exponential and power cones; a third of --count unless given",
+    )
     add("--first", type=int, default=0, metavar="SEED")
     add("--seeds", type=int, nargs="+", help="only these")
     add("--alone", action="store_true", help="leave out the peers")
     add("--method", default="auto")
     add("--max-iterations", type=int, default=MAX_ITERATIONS)
     arguments = parser.parse_args()
-    seeds = arguments.seeds or range(arguments.first, arguments.first + arguments.count)
+    first, later = arguments.first, arguments.first + NONSYMMETRIC_SEED
+    more = arguments.count // 3 if arguments.nonsymmetric is None else arguments.nonsymmetric
+    seeds = arguments.seeds or [*range(first, first + arguments.count), *range(later, later + more)]
     counts = Counter[tuple[str, str, str, Verdict]]()
     runs = [(seed, change) for seed in seeds for change in dict.fromkeys(("", change_for(seed)))]
     for seed, change in runs:
@@ -45,7 +61,7 @@ def main() -> int:
 
     rows = [
         [kind, family, *(tally(kind, family, solver) for solver in _SOLVERS)]
-        for kind in KINDS
+        for kind in KINDS + NONSYMMETRIC_KINDS
         for family in (*FAMILIES, *(f"{change} changed" for change in CHANGES))
     ]
     print_table(" / ".join(Verdict).capitalize(), ["Kind", "Family", *_SOLVERS], rows)

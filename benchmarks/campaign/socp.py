@@ -1,5 +1,7 @@
-"""Awkward second-order cone programs with a planted answer, and Clarabel's verdict on each."""
+"""Awkward cone programs with a planted answer, and Clarabel's verdict on each."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,8 +12,10 @@ from sigflow import ConeProgram
 from sigflow._jit import Matrix, Vector
 from sigflow.nonlinearities import (
     Cone,
+    ExponentialCone,
     FreeCone,
     NonnegativeCone,
+    PowerCone,
     RotatedCone,
     SecondOrderCone,
     SemidefiniteCone,
@@ -32,6 +36,7 @@ PLANTED_STATUS = {
 }
 KINDS = tuple(PLANTED_STATUS)
 _MISS = 1e-4
+Draw = Callable[[np.random.Generator], list[Cone]]
 
 
 @dataclass
@@ -52,14 +57,39 @@ class _Draft:
         return ConeProgram(c, self.A, b, self.cones, row_cones=self.row_cones, P=P)
 
 
+def second_order_cones(rng: np.random.Generator) -> list[Cone]:
+    families: list[Any] = [SecondOrderCone, RotatedCone, NonnegativeCone, FreeCone, ZeroCone]
+    drawn = rng.choice(5, size=rng.integers(0, 14), p=[0.5, 0.2, 0.2, 0.05, 0.05])
+    return [families[family](rng.integers(2, 12)) for family in (0, *drawn)]
+
+
+def exponential_cones(rng: np.random.Generator) -> list[Cone]:
+    return [ExponentialCone()] * int(rng.integers(1, 20)) + _intervals(rng)
+
+
+def power_cones(rng: np.random.Generator) -> list[Cone]:
+    return [*map(PowerCone, rng.uniform(0.02, 0.98, rng.integers(1, 20))), *_intervals(rng)]
+
+
+def mixed_cones(rng: np.random.Generator) -> list[Cone]:
+    return [*exponential_cones(rng)[-6:], *second_order_cones(rng)[:5], *power_cones(rng)[:5]]
+
+
+def _intervals(rng: np.random.Generator) -> list[Cone]:
+    chances = {NonnegativeCone: 0.7, FreeCone: 0.3, ZeroCone: 0.3}
+    return [kind(int(rng.integers(1, 9))) for kind in chances if rng.random() < chances[kind]]
+
+
 def generate(kind: str, rng: np.random.Generator) -> ConeProgram:
     """A program of up to about 100 rows and columns, whose status is `PLANTED_STATUS[kind]`."""
     return planted(kind, rng)[0]
 
 
-def planted(kind: str, rng: np.random.Generator) -> tuple[ConeProgram, float]:
-    """`generate`'s program, and its optimal value if that is known, else NaN."""
-    draft = _draft(rng, degeneracy=0.4 if kind == "degenerate" else 0.0)
+def planted(
+    kind: str, rng: np.random.Generator, draw: Draw = second_order_cones
+) -> tuple[ConeProgram, float]:
+    """A program on the cones that `draw` gives, and its optimal value if known, else NaN."""
+    draft = _draft(rng, draw, degeneracy=0.4 if kind == "degenerate" else 0.0)
     rows, columns = draft.A.shape
     P = None
     match kind:
@@ -80,17 +110,17 @@ def planted(kind: str, rng: np.random.Generator) -> tuple[ConeProgram, float]:
         case "barely-infeasible":
             return _with_balls(draft, _MISS, rng), np.nan
         case "infeasible":
-            return _infeasible(draft, rng), np.nan
+            return _infeasible(draft, draw, rng), np.nan
         case "unbounded":
-            return _unbounded(draft, rng), np.nan
+            return _unbounded(draft, draw, rng), np.nan
     program = draft.program(P)
     return program, float(program.c @ draft.x + (0 if P is None else draft.x @ P @ draft.x / 2))
 
 
-def _draft(rng: np.random.Generator, degeneracy: float) -> _Draft:
+def _draft(rng: np.random.Generator, draw: Draw, degeneracy: float) -> _Draft:
     """Standard form, inequality form, or cones on both sides."""
     form = rng.integers(3)
-    cones, row_cones = _some_cones(rng), _some_cones(rng)
+    cones, row_cones = draw(rng), draw(rng)
     if form == 0:
         row_cones = [ZeroCone(int(rng.integers(1, sum(cone.size for cone in cones) + 1)))]
     elif form == 1:
@@ -99,12 +129,6 @@ def _draft(rng: np.random.Generator, degeneracy: float) -> _Draft:
     w, y = np.hstack([_pair(cone, degeneracy, rng) for cone in row_cones])
     A = rng.standard_normal((len(y), len(x))) * (rng.random((len(y), len(x))) < rng.uniform(0.1, 1))
     return _Draft(A, cones, row_cones, x, s, w, y)
-
-
-def _some_cones(rng: np.random.Generator) -> list[Cone]:
-    families: list[Any] = [SecondOrderCone, RotatedCone, NonnegativeCone, FreeCone, ZeroCone]
-    drawn = rng.choice(5, size=rng.integers(0, 14), p=[0.5, 0.2, 0.2, 0.05, 0.05])
-    return [families[family](rng.integers(2, 12)) for family in (0, *drawn)]
 
 
 def _pair(cone: Cone, degeneracy: float, rng: np.random.Generator) -> Matrix:
@@ -132,10 +156,10 @@ def _with_balls(draft: _Draft, gap: float, rng: np.random.Generator) -> ConeProg
     return ConeProgram(rng.standard_normal(size), A, b, draft.cones, row_cones=row_cones)
 
 
-def _infeasible(draft: _Draft, rng: np.random.Generator) -> ConeProgram:
+def _infeasible(draft: _Draft, draw: Draw, rng: np.random.Generator) -> ConeProgram:
     """Bend A so that Aᵀy + s = 0, and move b so that bᵀy > 0."""
     if not draft.y.any():
-        return _infeasible(_draft(rng, 0.0), rng)
+        return _infeasible(_draft(rng, draw, 0.0), draw, rng)
     y = draft.y / (draft.y @ draft.y)
     s = draft.s + 0.1 * _interior(draft.cones)
     draft.A -= np.outer(y, draft.A.T @ draft.y + s)
@@ -144,11 +168,11 @@ def _infeasible(draft: _Draft, rng: np.random.Generator) -> ConeProgram:
     return program.replace(b=program.b + (1 - program.b @ draft.y) * y)
 
 
-def _unbounded(draft: _Draft, rng: np.random.Generator) -> ConeProgram:
+def _unbounded(draft: _Draft, draw: Draw, rng: np.random.Generator) -> ConeProgram:
     """Bend A so that a ray stays in the cones, and tilt c down it."""
     ray = np.concatenate([_pair(cone, 0.0, rng)[0] for cone in draft.cones])
     if not ray.any():
-        return _unbounded(_draft(rng, 0.0), rng)
+        return _unbounded(_draft(rng, draw, 0.0), draw, rng)
     dual = ray / (ray @ ray)
     draft.A += np.outer(0.1 * _interior(draft.row_cones) - draft.A @ ray, dual)
     draft.A[np.abs(draft.A) < 1e-13] = 0.0
@@ -183,23 +207,56 @@ def inequality_form(problem: ConeProgram) -> tuple[Any, Vector, list[Cone]]:
     return -(turn @ stacked).tocsc(), -turn @ np.append(problem.b, np.zeros(columns)), plain
 
 
+def violation(problem: ConeProgram, x: Vector) -> float:
+    """By how much the worst cone is missed, over 1 + the largest right side. Plain NumPy."""
+    G, h, cones = inequality_form(problem)
+    slack, worst = h - G @ x, 0.0
+    parts = np.split(slack, np.cumsum([cone.size for cone in cones])[:-1])
+    for cone, part in zip(cones, parts, strict=True):
+        if isinstance(cone, SemidefiniteCone):
+            lower = np.zeros((cone.order, cone.order))
+            lower[np.tril_indices(cone.order)] = part / np.sqrt(2)
+            misses = -np.linalg.eigvalsh(lower + np.diag(lower.diagonal()) * (np.sqrt(2) - 1))
+        elif isinstance(cone, SecondOrderCone):
+            misses = np.linalg.norm(part[1:]) - part[:1]
+        elif isinstance(cone, ExponentialCone | PowerCone):
+            misses = np.array(_lift_into(cone, *part.tolist()))
+        else:
+            misses = np.abs(part) if isinstance(cone, ZeroCone) else -part
+        worst = max(worst, misses.max(initial=0.0))
+    return worst / (1 + float(np.abs(h).max(initial=0.0)))
+
+
+def _lift_into(cone: ExponentialCone | PowerCone, x: float, y: float, z: float) -> float:
+    """The least multiple of an inner direction that brings a point inside, to within 20%."""
+
+    def is_inside(lift: float) -> bool:
+        if isinstance(cone, ExponentialCone):
+            a, b = y + lift, z + lift
+            return min(a, b) > 0 and x - lift <= a * math.log(b / a)
+        a, b = x + lift, y + lift
+        return min(a, b) > 0 and abs(z) <= a**cone.alpha * b ** (1 - cone.alpha)
+
+    lift = 1e-15
+    while lift < math.inf and not is_inside(lift):
+        lift *= 1.2
+    return lift
+
+
 def clarabel_form(problem: ConeProgram) -> tuple[Any, Vector, list[Any]]:
     """`inequality_form`, with Clarabel's own cones."""
     import clarabel
 
     G, h, cones = inequality_form(problem)
-    families = {
-        ZeroCone: clarabel.ZeroConeT,
-        NonnegativeCone: clarabel.NonnegativeConeT,
-        SecondOrderCone: clarabel.SecondOrderConeT,
+    makers: dict[type, Callable[[Any], Any]] = {
+        ZeroCone: lambda cone: clarabel.ZeroConeT(cone.size),
+        NonnegativeCone: lambda cone: clarabel.NonnegativeConeT(cone.size),
+        SecondOrderCone: lambda cone: clarabel.SecondOrderConeT(cone.size),
+        SemidefiniteCone: lambda cone: clarabel.PSDTriangleConeT(cone.order),
+        ExponentialCone: lambda cone: clarabel.ExponentialConeT(),
+        PowerCone: lambda cone: clarabel.PowerConeT(cone.alpha),
     }
-    theirs = [
-        clarabel.PSDTriangleConeT(cone.order)
-        if isinstance(cone, SemidefiniteCone)
-        else families[type(cone)](cone.size)
-        for cone in cones
-    ]
-    return G, h, theirs
+    return G, h, [makers[type(cone)](cone) for cone in cones]
 
 
 def reference(problem: ConeProgram) -> tuple[str, float]:

@@ -30,6 +30,7 @@ _ONCE: dict[str, Row] = {
     "robotics": quadratic.robotics,
     "maros-meszaros": quadratic.maros_meszaros,
     "cblib-socp": cones.cblib_socp,
+    "cblib-exp": cones.cblib_exp,
     "sdplib-hard": cones.sdplib_hard,
     "start-up": overheads.start_up,
     "first-run": overheads.first_run,

@@ -29,6 +29,12 @@ def cblib_socp(setup: Setup) -> list[Target]:
     return _targets("CBLIB SOCPs", comparison, mean=0.5, worst=3)
 
 
+def cblib_exp(setup: Setup) -> list[Target]:
+    cases = public_cases(setup.folder, "cblib-exp")
+    comparison = compare(cases, ["sigflow", CLARABEL], _SETTINGS, rule=judge)
+    return _targets("CBLIB exponential and power cones", comparison, mean=1, worst=None)
+
+
 def sdplib_hard(setup: Setup) -> list[Target]:
     """An ill-posed problem has no answer to race to. It is to end long before the limit."""
     cases = list(public_cases(setup.folder, "sdplib-hard"))
@@ -42,7 +48,7 @@ def sdplib_hard(setup: Setup) -> list[Target]:
     ]
 
 
-def _targets(title: str, comparison: Comparison, mean: float, worst: float) -> list[Target]:
+def _targets(title: str, comparison: Comparison, mean: float, worst: float | None) -> list[Target]:
     """A peer's failures raise its mean, so the mean without them is given beside it."""
     comparison.print_cases(title)
     comparison.print_summary(title)
@@ -59,8 +65,7 @@ def _targets(title: str, comparison: Comparison, mean: float, worst: float) -> l
     means = [shifted_mean(pair[side] for pair in times.values()) for side in (0, 1)]
     (overall,) = time_targets(title, comparison, mean, peer)
     note = f"{overall.note}; {means[0] / means[1]:.2g} on the {len(times)} that {peer} solved"
-    return [
-        *count_targets(title, comparison),
-        overall._replace(note=note),
-        Target(f"{title}: largest time over {peer}'s", ratio, worst, note=slowest),
-    ]
+    targets = [*count_targets(title, comparison), overall._replace(note=note)]
+    if worst is not None:
+        targets.append(Target(f"{title}: largest time over {peer}'s", ratio, worst, note=slowest))
+    return targets

@@ -1,5 +1,6 @@
 """From the matrices that a modelling language builds to the problem class that suits them."""
 
+from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,8 +11,10 @@ from sigflow._jit import Flags, Vector
 from sigflow.linalg.maps import as_map
 from sigflow.nonlinearities.cones import (
     Cone,
+    ExponentialCone,
     FreeCone,
     NonnegativeCone,
+    PowerCone,
     RotatedCone,
     SecondOrderCone,
     SemidefiniteCone,
@@ -39,6 +42,8 @@ class Stuffed(NamedTuple):
     nonnegative: int
     second_order: tuple[int, ...]
     semidefinite: tuple[int, ...]
+    exponential: int
+    powers: tuple[float, ...]
 
 
 class Translation:
@@ -73,7 +78,7 @@ def translate(data: Stuffed) -> Translation:
         lower=as_bound("lower", data.lower, size, -np.inf),
         upper=as_bound("upper", data.upper, size, np.inf),
     )
-    return _Conic(data) if data.second_order or data.semidefinite else _Polyhedral(data)
+    return _Conic(data) if len(data.b) > data.zero + data.nonnegative else _Polyhedral(data)
 
 
 class _Polyhedral(Translation):
@@ -102,10 +107,11 @@ class _Conic(Translation):
         data = data._replace(b=np.where(data.b == -np.inf, -_NO_BOUND, data.b))
         A, size = data.A, len(data.c)
         blocks = [SemidefiniteCone(order) for order in data.semidefinite]
-        is_moved = _only_pick_variables(A, blocks)
+        stop = len(data.b) - 3 * (data.exponential + len(data.powers))
+        is_moved = _only_pick_variables(A[:stop], blocks)
         sizes = [block.size for block in blocks]
         self._moved = np.zeros(len(data.b), bool)
-        self._moved[len(data.b) - sum(sizes) :] = np.repeat(is_moved, sizes)
+        self._moved[stop - sum(sizes) : stop] = np.repeat(is_moved, sizes)
         picks = A[self._moved]
         order = np.concatenate([picks.indices, np.delete(np.arange(size), picks.indices)])
         gains = np.concatenate([1 / picks.data, np.ones(size - picks.nnz)])
@@ -120,11 +126,14 @@ class _Conic(Translation):
         rows = scipy.sparse.vstack([self._mix @ A, bounds], format="csr")
         b = np.concatenate([self._mix @ data.b, sides[sides > -np.inf]])
 
+        powers = {alpha: PowerCone(alpha) for alpha in set(data.powers)}
         row_cones: list[Cone] = [
             ZeroCone(data.zero),
             NonnegativeCone(data.nonnegative),
             *second_order,
             *(block for block, moved in zip(blocks, is_moved, strict=True) if not moved),
+            *[ExponentialCone()] * data.exponential,
+            *map(powers.__getitem__, data.powers),
             NonnegativeCone(bounds.shape[0]),
         ]
         cones = [block for block, moved in zip(blocks, is_moved, strict=True) if moved]
@@ -188,9 +197,9 @@ def _only_pick_variables(A: Any, blocks: list[SemidefiniteCone]) -> Flags:
     return found
 
 
-def _cones(problem: Any) -> list[tuple[type, int]]:
+def _cones(problem: Any) -> list[tuple[Hashable, int]]:
     cones = [*problem.cones, *problem.row_cones] if isinstance(problem, ConeProgram) else []
-    return [(type(cone), cone.size) for cone in cones]
+    return [(cone.family, cone.size) for cone in cones]
 
 
 def _same(first: Any, second: Any) -> bool:

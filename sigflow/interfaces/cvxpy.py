@@ -4,7 +4,7 @@ import inspect
 from typing import Any, ClassVar
 
 from cvxpy import settings
-from cvxpy.constraints import SOC, NonNeg, SvecPSD, Zero
+from cvxpy.constraints import SOC, ExpCone, NonNeg, PowCone3D, SvecPSD, Zero
 from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers import utilities
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
@@ -34,7 +34,7 @@ _STATUSES = {
 
 
 class SigflowSolver(ConicSolver):
-    """Solves CVXPY's linear, quadratic, second-order and semidefinite programs.
+    """Solves CVXPY's linear, quadratic and cone programs: all that have no integer variables.
 
     The options of `sigflow.solve` go here, or to `problem.solve`, which overrides them. When
     parameters change, the next solve starts from the last; it keeps its factorisation too if no
@@ -47,7 +47,8 @@ class SigflowSolver(ConicSolver):
     5.0
     """
 
-    SUPPORTED_CONSTRAINTS: ClassVar = [Zero, NonNeg, SOC, SvecPSD]
+    SUPPORTED_CONSTRAINTS: ClassVar = [Zero, NonNeg, SOC, SvecPSD, ExpCone, PowCone3D]
+    EXP_CONE_ORDER: ClassVar = [0, 1, 2]
     BOUNDED_VARIABLES = True
     # The upper triangle by columns is the lower one by rows.
     PSD_TRIANGLE_KIND = TriangleKind.UPPER
@@ -136,6 +137,8 @@ def _stuffed(data: dict[str, Any]) -> Stuffed:
         nonnegative=dims.nonneg,
         second_order=tuple(dims.soc),
         semidefinite=tuple(dims.psd),
+        exponential=dims.exp,
+        powers=tuple(dims.p3d),
     )
 
 

@@ -3,16 +3,18 @@
 import pytest
 
 import sigflow as sf
-from benchmarks.campaign import FAMILIES, KINDS, change_for, planted, trials
+from benchmarks.campaign import FAMILIES, KINDS, NONSYMMETRIC_SEED, change_for, planted, trials
 from benchmarks.campaign.transformed import CHANGES
 from benchmarks.harness import Verdict
 
 ROUND = len(KINDS) * len(FAMILIES)
 
 
-@pytest.mark.parametrize("first", range(ROUND))
+@pytest.mark.parametrize(
+    "first", [*range(ROUND), *range(NONSYMMETRIC_SEED, NONSYMMETRIC_SEED + ROUND)]
+)
 def test_planted_answers_are_found(first):
-    for seed in range(first, 8 * ROUND, ROUND):
+    for seed in range(first, first + 8 * ROUND, ROUND):
         ours = next(trials(seed))
         assert ours.verdict is Verdict.SOLVED, ours
 
@@ -26,9 +28,10 @@ def test_dependent_equations_keep_their_multipliers_small(seed):
     assert abs(result.y).max() < 1e4
 
 
+@pytest.mark.parametrize("first", [0, NONSYMMETRIC_SEED])
 @pytest.mark.parametrize("change", CHANGES)
-def test_copies_in_other_units_get_no_false_claim_and_are_mostly_solved(change):
-    seeds = [seed for seed in range(2 * ROUND) if change_for(seed)]
+def test_copies_in_other_units_get_no_false_claim_and_are_mostly_solved(change, first):
+    seeds = [seed for seed in range(first, first + 2 * ROUND) if change_for(seed)]
     found = [next(trials(seed, max_iterations=500, change=change)) for seed in seeds]
     assert [each for each in found if each.verdict is Verdict.FALSE_CLAIM] == []
     # Rounding the moved data can make a problem with no interior infeasible, or hide a narrow miss.

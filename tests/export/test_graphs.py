@@ -8,7 +8,7 @@ import sigflow as sf
 from sigflow import blocks
 from sigflow import nonlinearities as nl
 from sigflow.nonlinearities.cones.product import ConeProduct
-from tests.support import saved_graphs
+from tests.support import nonsymmetric, saved_graphs
 from tests.support.compiled import Built, needs_compiler
 from tests.support.random_graphs import random_graph
 
@@ -191,3 +191,16 @@ def test_a_network(tmp_path):
     assert_same_bits(built, fixed)
     exact, rounded = (simulated(each, rows_for(lossy))[0]["x"] for each in (lossy, quantized))
     np.testing.assert_allclose(rounded, exact, 0, 1e-3)
+
+
+def test_exponential_and_power_cones_at_any_scale(tmp_path):
+    built, product = Built(tmp_path), ConeProduct(nonsymmetric.CONES * 2)
+    graph = sf.Graph(u=blocks.Input(24), K=blocks.Prox(product), x=blocks.Output())
+    graph.connect("u", "K", "x")
+    points = nonsymmetric.wild_points(np.random.default_rng(0), 900, decades=8)[:800]
+    expected = np.reshape([product.nearest(row) for row in points.reshape(-1, 24)], (-1, 3))
+    sizes = np.abs(points).max(axis=1, keepdims=True)
+    names = [built.add(graph, dtype=each) for each in ("float64", "float32")]
+    for name, tolerance in zip(names, (1e-13, 2e-6), strict=True):
+        found = built.steps(name, points.reshape(-1, 24))[0].reshape(-1, 3)
+        np.testing.assert_allclose(found / sizes, expected / sizes, 0, tolerance)

@@ -14,10 +14,13 @@ SUITES = [
     standard.StandardTestQPs,
     standard.StandardTestSOCPs,
     standard.StandardTestSDPs,
+    standard.StandardTestECPs,
+    standard.StandardTestPCPs,
+    standard.StandardTestMixedCPs,
     standard.StandardTestInfeasibleProblems,
 ]
-# Integers and other cones are beyond the solver, and lp_7 runs only for SDPA's exact arithmetic.
-NOT_OURS = ("_mi_", "power", "exp", "lp_7")
+# Integers are beyond the solver, and lp_7 runs only for SDPA's exact arithmetic.
+NOT_OURS = ("_mi_", "lp_7")
 STANDARD_TESTS = [
     pytest.param(getattr(suite, name), id=name)
     for suite in SUITES
@@ -84,6 +87,40 @@ def test_bounds_and_an_empty_inequality_beside_a_cone():
     problem.solve(solver=SigflowSolver(tol=1e-8))
     np.testing.assert_allclose(x.value, [0.5, -1, 0.25], atol=1e-5)
     assert problem.constraints[0].dual_value[0] == 0
+
+
+@pytest.mark.parametrize(
+    "convex",
+    [
+        lambda x: -cp.sum(cp.log(x)),
+        lambda x: cp.sum(cp.exp(x)),
+        lambda x: -cp.sum(cp.entr(x)),
+        lambda x: cp.sum(cp.logistic(x)) + cp.sum_squares(x),
+        lambda x: cp.log_sum_exp(x) + cp.sum(cp.kl_div(x, 0.5)),
+        lambda x: -cp.geo_mean(x),
+        lambda x: -cp.geo_mean(x, [1, 2, 3, 4], approx=False),
+        lambda x: cp.pnorm(x, 1.7, approx=False) + cp.sum(cp.exp(-x)),
+    ],
+)
+def test_atoms_that_need_exponential_and_power_cones(convex):
+    x = cp.Variable(4)
+    constraints = [np.arange(1, 5) @ x == 3, x[0] <= 0.2]
+    assert_agrees_with_clarabel(cp.Problem(cp.Minimize(convex(x)), constraints))
+
+
+def test_a_matrix_variable_before_exponential_cones():
+    X, S = cp.Variable((3, 3), PSD=True), symmetric(3, 4) + 6 * np.eye(3)
+    problem = cp.Problem(cp.Maximize(cp.log_det(X) - cp.trace(S @ X)))
+    problem.solve(solver=SigflowSolver(tol=1e-9))
+    np.testing.assert_allclose(X.value, np.linalg.inv(S), atol=1e-4)
+
+
+def test_a_geometric_program_and_a_new_parameter():
+    sides, area = cp.Variable(3, pos=True), cp.Parameter(pos=True)
+    faces = sides[0] * sides[1] + sides[1] * sides[2] + sides[0] * sides[2]
+    box = cp.Problem(cp.Maximize(cp.prod(sides)), [2 * faces <= area])
+    for area.value, volume in [(24, 8), (54, 27)]:
+        assert box.solve(solver=SigflowSolver(), gp=True) == pytest.approx(volume, rel=1e-4)
 
 
 def test_a_complex_semidefinite_program():
@@ -155,9 +192,8 @@ def test_an_unknown_option_is_refused():
         SigflowSolver(eps=1e-3)
 
 
-@pytest.mark.parametrize("integer", [False, True])
-def test_what_is_beyond_the_solver_is_refused(integer):
-    x = cp.Variable(integer=integer)
-    problem = cp.Problem(cp.Minimize(x if integer else cp.exp(x)), [x >= 0])
+def test_integers_are_refused():
+    x = cp.Variable(integer=True)
+    problem = cp.Problem(cp.Minimize(x), [x >= 0])
     with pytest.raises(cp.SolverError, match="SIGFLOW"):
         problem.solve(solver=SigflowSolver())

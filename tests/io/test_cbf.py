@@ -5,10 +5,11 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import sigflow as sf
-from sigflow.io.cbf import cones
 from sigflow.nonlinearities import (
+    ExponentialCone,
     FreeCone,
     NonnegativeCone,
+    PowerCone,
     RotatedCone,
     SecondOrderCone,
     SemidefiniteCone,
@@ -111,8 +112,11 @@ def test_each_spelling_gives_the_same_program(write, spelling):
 
 
 REFUSALS = [
-    (CLEAN.replace("Q 3", "EXP 3"), r"line 9: exponential cones \(EXP\) are not supported"),
-    (POWER, r"line 14: power cones \(POW\) are not supported"),
+    (CLEAN.replace("Q 3", "GMEAN 3"), r"line 9: geometric mean cones \(GMEAN\) are not supported"),
+    (CLEAN.replace("Q 3", "EXP* 2"), "line 9: an exponential cone has 3 entries, not 2"),
+    (CLEAN.replace("Q 3", "POW 3"), "line 9: a power cone of 3 entries needs 1 to 3 weights"),
+    (POWER.replace("@0:", "@1:"), "line 14: no weights have been given for '@1:POW'"),
+    (POWER.replace("2\n1\n3", "2\n0\n3"), "line 14: a power cone's weights must be positive"),
     (CLEAN.replace("Q 3", "Z 3"), "line 9: 'Z' is not a kind of cone"),
     (CLEAN.replace("F 1", "QR 1"), "line 10: .* RotatedCone"),
     (CLEAN.replace("Q 3", "Q 2"), "line 8: the cones have 4 entries, not 5"),
@@ -143,18 +147,46 @@ def test_refusals_name_the_file_and_the_cause(write, content, cause):
         sf.read(write(content, "model.cbf"))
 
 
-def test_one_line_adds_a_cone_with_weights_and_another_order(write, tmp_path, monkeypatch):
-    class Weighted(SecondOrderCone):
-        def __init__(self, size, weights):
-            super().__init__(size)
-            self._weights = weights
+def least_head(name, weights, others, side):
+    """Minimise the first entry of a cone, whose other entries are fixed."""
+    size, lines = len(others) + 1, ["VER", 3]
+    if weights:
+        lines += [f"{name}CONES", f"1 {len(weights)}", len(weights), *weights]
+    cone = f"{'@0:' * bool(weights)}{name} {size}"
+    lines += ["OBJSENSE", "MIN", "VAR"]
+    if side == "VAR":
+        lines += [f"{size} 1", cone, "CON", f"{size - 1} 1", f"L= {size - 1}"]
+        entries = [f"{k} {k + 1} 1" for k in range(size - 1)]
+        constants = [f"{k} {-value}" for k, value in enumerate(others)]
+    else:
+        lines += ["1 1", "F 1", "CON", f"{size} 1", cone]
+        entries, constants = ["0 0 1"], [f"{k + 1} {value}" for k, value in enumerate(others)]
+    lines += ["OBJACOORD", 1, "0 1", "ACOORD", len(entries), *entries]
+    return "\n".join(map(str, [*lines, "BCOORD", len(constants), *constants]))
 
-    kind = cones.Kind(Weighted, Weighted, lambda cone: cone._weights, backwards=True)
-    monkeypatch.setitem(cones.KINDS, "POW", kind)
-    program = sf.read(write(POWER, "model.cbf"))
-    assert program.c.tolist() == [0, 0, -1, -1, 1]
+
+@pytest.mark.parametrize("side", ["VAR", "CON"])
+@pytest.mark.parametrize(
+    ("name", "weights", "others", "least"),
+    [
+        ("EXP", [], [2, 3], 2 * np.exp(1.5)),
+        ("EXP*", [], [-3, -2], 2 * np.exp(0.5)),
+        ("POW", [1, 3], [2, -3], 3**4 / 2**3),
+        ("POW*", [1, 3], [1.5, -3], 3**4 / 2**3 / 4),
+        ("POW", [1, 1], [2, 3, -4], 5**2 / 2),
+        ("POW", [1, 2, 1], [2, 3, -2], 2**4 / (2**2 * 3)),
+        ("POW", [2, 1, 1, 4], [2, 3, 4, 3, 4], (5**8 / (2 * 3 * 4**4)) ** 0.5),
+        ("POW*", [1, 2, 1], [1, 0.75, 3, 4], 5**4 / (2**2 * 3) / 4),
+        ("POW*", [7], [3, 4], 5),
+        ("POW", [1, 2], [3], 0),
+    ],
+)
+def test_exponential_and_power_cones_and_their_duals(
+    write, tmp_path, name, weights, others, least, side
+):
+    program = sf.read(write(least_head(name, weights, others, side), "model.cbf"))
+    assert sf.solve(program).objective == pytest.approx(least, rel=1e-4, abs=1e-5)
     assert_same(again(program, tmp_path), program)
-    assert again(program, tmp_path).cones[0]._weights == (1, 3)
 
 
 def random_program(columns, rows):
@@ -167,6 +199,7 @@ def random_program(columns, rows):
 @pytest.mark.parametrize("matrices", ["cones", "row_cones"])
 def test_every_bit_comes_back(tmp_path, matrices):
     scalars = [FreeCone(1), RotatedCone(3), NonnegativeCone(2), SecondOrderCone(4), ZeroCone(1)]
+    scalars += [PowerCone(0.1), ExponentialCone(), PowerCone(1 / 3), PowerCone(0.1)]
     sides = [[*scalars, SemidefiniteCone(4), SemidefiniteCone(3)], scalars]
     program = random_program(*(sides if matrices == "cones" else sides[::-1]))
     assert_same(again(program, tmp_path), program)
@@ -200,9 +233,12 @@ def test_a_linear_program_keeps_its_optimum(tmp_path, maximize):
     assert found.objective == pytest.approx(sf.solve(lp).objective, abs=1e-4)
 
 
-@pytest.mark.parametrize("name", ["sambal", "chainsing_1000_1", "nql30"])
+@pytest.mark.parametrize(
+    "name",
+    ["socp/sambal", "socp/chainsing_1000_1", "socp/nql30", "exp/gp_dave_1", "exp/HMCR-n20-m400"],
+)
 def test_cblib(tmp_path, name):
-    known = data.reference(f"cblib-socp/{name}.cbf.gz")
+    known = data.reference(f"cblib-{name}.cbf.gz")
     program = sf.read(known.path)
     assert sf.solve(program).objective == pytest.approx(known.objective, rel=1e-4)
     found = again(program, tmp_path)

@@ -85,6 +85,8 @@ def nonlinearities():
         nl.ZeroCone(SIZE),
         ConeProduct(cones).placed(cost=v, apex=v / 3),
         ConeProduct(matrices),
+        stack([nl.Abs(0.2), nl.ExponentialCone()], [1, 3]),
+        stack([nl.Abs(0.2), nl.PowerCone(0.3)], [1, 3]),
         stack([nl.Abs(0.2), nl.Huber(0.1)], [1, 3]),
         stack([nl.Abs(0.2), nl.SemidefiniteCone(2)], [1, 3]),
         tilted(nl.Abs(0.2).sized(SIZE), v),

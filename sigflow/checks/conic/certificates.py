@@ -7,6 +7,7 @@ A curved cone allows near-proofs that are false. With u² ≤ t and u ≥ 1e6, a
 is within 1e-12 of a proof of infeasibility, and only t = 1e12 refutes it. The mark of such a
 near-proof is that it rests on something as small as the square root of its leak: its margin, one
 entry of a cone, or a multiplier of a huge right side. Each of these is refused.
+Exponential and power cones allow far closer ones, and are held to the rule in `entrywise`.
 """
 
 import math
@@ -16,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sigflow._jit import Vector
+from sigflow.checks.conic.entrywise import entrywise_leak
 from sigflow.checks.conic.region import ConicRegion
 from sigflow.linalg.maps import StoredMatrix
 from sigflow.linalg.norms import largest
@@ -44,6 +46,7 @@ class _Side(NamedTuple):
     cones: ConeProduct
     is_dual: bool
     weights: Vector
+    alphas: Vector  # zero but in the cones whose entries are each on their own scale
 
     def nearest(self, z: Vector) -> Vector:
         return self.cones.nearest_dual(z) if self.is_dual else self.cones.nearest(z)
@@ -53,7 +56,17 @@ class _Side(NamedTuple):
 
     def peaks(self, z: Vector) -> Vector:
         """For each entry, the largest of its cone, in that entry's own units."""
-        return self.cones.peaks(z * self.weights) / self.weights
+        peaks = self.cones.peaks(z * self.weights) / self.weights
+        return np.where(self.alphas > 0, np.abs(z), peaks)
+
+    def leak(self, z: Vector, excess: Vector, terms: Vector) -> float:
+        """The worst distance of z from a cone, relative to that cone's terms."""
+        apart = self.alphas > 0
+        leak = _share(np.where(apart, 0.0, excess), self.peaks(terms))
+        if leak > _LEAK or not apart.any():
+            return leak
+        alphas = self.alphas[apart][::3]
+        return max(leak, entrywise_leak(alphas, z[apart], terms[apart], is_dual=self.is_dual))
 
     def faintness(self, z: Vector, leak: float) -> float:
         """The largest share of its cone's peak that an entry has, among those which the leak
@@ -71,8 +84,8 @@ def infeasibility_certificate(region: ConicRegion, y: Vector) -> Vector | None:
     """y in the dual of the rows' cones, with bᵀy > 0 and −Aᵀy in the dual of x's cones."""
     if not region.b @ y > 0:
         return None
-    rows = _Side(region.row_cones, True, region.row_units)
-    columns = _Side(region.cones, True, 1 / region.column_units)
+    rows = _Side(region.row_cones, True, region.row_units, region.row_alphas)
+    columns = _Side(region.cones, True, 1 / region.column_units, region.alphas)
 
     def judge(y: Vector) -> _Verdict:
         return _verdict(y, rows, region.b, columns, region.A.sum_terms_transposed, -1.0)
@@ -86,8 +99,8 @@ def improving_ray(
     """d in x's cones, with cᵀd < 0, P d = 0 and A d in the rows' cones."""
     if not c @ direction < 0:
         return None
-    columns = _Side(region.cones, False, region.column_units)
-    rows = _Side(region.row_cones, False, 1 / region.row_units)
+    columns = _Side(region.cones, False, region.column_units, region.alphas)
+    rows = _Side(region.row_cones, False, 1 / region.row_units, region.row_alphas)
 
     def judge(ray: Vector) -> _Verdict:
         verdict = _verdict(ray, columns, -c, rows, region.A.sum_terms, 1.0)
@@ -118,7 +131,9 @@ def _verdict(
     sum_terms(proof, sums, unused)
     sum_terms(peaks, unused, terms)
     excess = other.excess(sign * sums)
-    leak = max(_share(excess, other.peaks(terms)), _share(side.excess(proof), peaks), _LEAST_LEAK)
+    leak = max(other.leak(sign * sums, excess, terms), _LEAST_LEAK)
+    if leak <= _LEAK:
+        leak = max(leak, side.leak(proof, side.excess(proof), peaks))
     if leak <= _LEAK:
         faint = max(side.faintness(proof, leak), other.faintness(sign * sums, leak))
         # What the largest multiplier would be worth if it met the largest gain.

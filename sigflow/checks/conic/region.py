@@ -14,6 +14,7 @@ class ConicRegion:
     def __init__(self, A: AnyMatrix, cones: ConeProduct, row_cones: ConeProduct) -> None:
         self.A, self.b = compacted(A), row_cones.apex.copy()
         self.cones, self.row_cones = cones, row_cones
+        self.alphas, self.row_alphas = cones.alphas(), row_cones.alphas()
         # The entries of one cone share a component. An empty line takes its unit from the others.
         sizes, components = units_of(self.A)
         sizes[np.bincount(components)[components] == 1] = 0.0

@@ -170,6 +170,91 @@ static void project_rotated_cone(int n, real *z)
     scale(n - 2, factor, z + 2, z + 2);
 }
 
+/* A Newton step towards the root of a rising function, within its bracket. 1 if it is the last. */
+static int narrow(real value, real slope, real *at, real *low, real *high)
+{
+    const real guess = *at - value / slope, span = 1 + FABS(*at);
+    *(value > 0 ? high : low) = *at;
+    const int is_inside = *low < guess && guess < *high;
+    const int is_last = FABS(guess - *at) <= SQRT(EPSILON) / 16 * span
+                        || *high - *low <= 4 * EPSILON * span || value == 0;
+    const real next = is_inside ? guess : is_last ? *at : (*low + *high) / 2;
+    *at = clip(next, *at - 2 * span, *at + 2 * span);
+    return is_last;
+}
+
+/* z = a (rho, 1, e^rho) + b (1, 1 - rho, -e^-rho), whose first term is the projection. */
+static void project_exponential_cone(int n, real *z)
+{
+    const real x = z[0], y = z[1], t = z[2];
+    if (y > 0 && y * EXP(x / y) <= t) return;
+    if (x > 0 && x * EXP(y / x - 1) <= -t) {
+        clear(n, z);
+        return;
+    }
+    if (x <= -750 * larger(y, 0) || y <= -750 * larger(x, 0)) {
+        z[0] = x < 0 ? x : 0;
+        z[1] = larger(y, 0);
+        z[2] = larger(t, 0);
+        return;
+    }
+    real low = x > 0 ? 1 - y / x : -INFINITY, high = y > 0 ? x / y : INFINITY;
+    real rho = LOG(clip(FABS(t) / (FABS(x) + FABS(y)), 1, (real)1e30));
+    rho = clip(t > 0 ? rho : -rho, low, high);
+    for (int round = 0; round < 100; round++) {
+        const real a = (rho - 1) * x + y, b = x - rho * y, decay = EXP(-FABS(rho));
+        const real up = rho > 0 ? 1 : decay * decay, down = rho > 0 ? decay * decay : 1;
+        const real value = a * up - b * down - t * decay * (rho * rho - rho + 1);
+        const real slope = (x + a) * up + (y + b) * down - t * decay * (2 * rho - 1);
+        if (narrow(value, rho > 0 ? slope - value : slope + value, &rho, &low, &high)) break;
+    }
+    const real decay = EXP(-FABS(rho)), norm = rho * rho - rho + 1;
+    const real most = rho > 0 ? t + (x - rho * y) / norm * decay : ((rho - 1) * x + y) / norm;
+    z[rho > 0 ? 2 : 1] = larger(most, 0);
+    z[rho > 0 ? 1 : 2] = larger(most, 0) * decay;
+    z[0] = rho * z[1];
+}
+
+/* The positive p with p (p - x) = push. */
+static real raised(real x, real push)
+{
+    const real root = SQRT(x * x + 4 * push);
+    return x > 0 ? (x + root) / 2 : 2 * push / (root - x);
+}
+
+/* The unknown is the logarithm of the odds that the projection keeps of |z[2]|. */
+static void project_power_cone(int n, real alpha, real *z)
+{
+    const real size = FABS(z[2]), beta = 1 - alpha;
+    if (z[0] >= 0 && z[1] >= 0 && POW(z[0], alpha) * POW(z[1], beta) >= size) return;
+    if (z[0] <= 0 && z[1] <= 0 && POW(-z[0] / alpha, alpha) * POW(-z[1] / beta, beta) >= size) {
+        clear(n, z);
+        return;
+    }
+    if (size <= EPSILON * EPSILON * (FABS(z[0]) + FABS(z[1]))) {
+        z[0] = larger(z[0], 0);
+        z[1] = larger(z[1], 0);
+        z[2] = 0;
+        return;
+    }
+    const real x = z[0] / size, y = z[1] / size;
+    real odds = 0, low = 3 * LOG(EPSILON), high = -low;
+    for (int round = 0, is_last = 0;; round++) {
+        const real kept = 1 / (1 + EXP(-odds)), lost = 1 / (1 + EXP(odds));
+        const real p = raised(x, alpha * kept * lost), q = raised(y, beta * kept * lost);
+        if (is_last || round == 100) {
+            const real most = size * clip(kept, 0, POW(p, alpha) * POW(q, beta));
+            z[0] = size * p;
+            z[1] = size * q;
+            z[2] = z[2] > 0 ? most : -most;
+            return;
+        }
+        const real value = alpha * LOG(kept / p) + beta * LOG(kept / q);
+        const real response = alpha * (p - x) / (2 * p - x) + beta * (q - y) / (2 * q - y);
+        is_last = narrow(value, response * kept + (1 - response) * lost, &odds, &low, &high);
+    }
+}
+
 /* Round to a multiple of `unit`, from -half to half - 1 times it. */
 static void quantize(int n, real unit, real half, int to_nearest, int to_floor, int wraps, real *z)
 {

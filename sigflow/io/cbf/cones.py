@@ -1,16 +1,20 @@
 """CBF's names for cones, and how its matrices are packed. Reading and writing both follow this."""
 
 import decimal
+import functools
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sigflow._inputs import InputError
+from sigflow.io.cbf.composite import dual_exponential_cone, exponential_cone, power_cone
 from sigflow.io.source import quoted
 from sigflow.nonlinearities.cones import (
     Cone,
+    ExponentialCone,
     FreeCone,
     NonnegativeCone,
+    PowerCone,
     RotatedCone,
     SecondOrderCone,
     ZeroCone,
@@ -24,7 +28,7 @@ class Kind(NamedTuple):
     """One of CBF's cones.
 
     Attributes:
-        cone: Our class for it.
+        cone: Our class for it, or `Cone` if it is built from others.
         make: Gives the cone for a size and the weights that "@0:POW" points to, if `cone(size)`
             does not. It raises `InputError` for a shape that we lack.
         weights: Gives those weights back, for writing.
@@ -33,7 +37,7 @@ class Kind(NamedTuple):
 
     cone: type[Cone]
     make: Callable[[int, Weights], Cone] | None = None
-    weights: Callable[[Cone], Weights] | None = None
+    weights: Callable[[Any], Weights] | None = None
     backwards: bool = False
 
 
@@ -44,12 +48,12 @@ KINDS = {
     "L=": Kind(ZeroCone),
     "Q": Kind(SecondOrderCone),
     "QR": Kind(RotatedCone),
+    "EXP": Kind(ExponentialCone, exponential_cone, backwards=True),
+    "EXP*": Kind(Cone, dual_exponential_cone),  # type: ignore[type-abstract]
+    "POW": Kind(PowerCone, power_cone, lambda cone: (cone.alpha, 1 - cone.alpha)),
+    "POW*": Kind(Cone, functools.partial(power_cone, is_dual=True)),  # type: ignore[type-abstract]
 }
 _LACKING = {
-    "EXP": "exponential cones",
-    "EXP*": "dual exponential cones",
-    "POW": "power cones",
-    "POW*": "dual power cones",
     "SVECPSD": "packed semidefinite cones",
     "ONENORM": "1-norm cones",
     "INFNORM": "infinity-norm cones",

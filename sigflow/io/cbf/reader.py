@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse
 
 from sigflow._inputs import Array, InputError
+from sigflow.io.cbf.composite import with_composites_built
 from sigflow.io.cbf.cones import LONGEST_DOUBLE, ROOT_TWO, Weights, kind_named, packed
 from sigflow.io.lines import Cursor, Lines, Places
 from sigflow.io.source import INTEGERS, Source, quoted
@@ -67,7 +68,7 @@ def read_cbf(source: Source, relax: bool = False) -> ConeProgram:
     reader = _Reader(source, relax)
     while not reader.at_end():
         reader.read_block()
-    return reader.finish()
+    return with_composites_built(reader.finish())
 
 
 class _Reader(Cursor):

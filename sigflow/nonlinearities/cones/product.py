@@ -9,6 +9,7 @@ import numpy as np
 from sigflow._jit import Flags, Integers, Vector, kernel
 from sigflow.nonlinearities.base import Nonlinearity
 from sigflow.nonlinearities.cones.base import Cone
+from sigflow.nonlinearities.cones.nonsymmetric import ExponentialCone, PowerCone
 from sigflow.nonlinearities.cones.orthants import IntervalCone
 from sigflow.nonlinearities.cones.second_order import SecondOrderCone
 from sigflow.nonlinearities.linear import Box
@@ -84,6 +85,14 @@ class ConeProduct(Nonlinearity):
         """Which of the entries lie in a cone of this class."""
         return np.repeat(self.are(kind), np.diff(self.starts))
 
+    def alphas(self) -> Vector:
+        """For each entry, its power cone's alpha; 1 in an exponential cone, and 0 in any other."""
+        of_families = [
+            cone.alpha if isinstance(cone, PowerCone) else float(isinstance(cone, ExponentialCone))
+            for cone in self.families
+        ]
+        return np.repeat(np.array(of_families)[self.family_of], np.diff(self.starts))
+
     def groups(self, size: int) -> Integers:
         return np.diff(self.group_starts)
 
@@ -112,7 +121,8 @@ class ConeProduct(Nonlinearity):
 
     def interior(self) -> Vector:
         """A point well inside each cone that knows one."""
-        return np.concatenate([np.zeros(0), *(cone.interior() for cone in self._cones)])
+        points = {cone: cone.interior() for cone in set(self._cones)}
+        return np.concatenate([np.zeros(0), *map(points.__getitem__, self._cones)])
 
     def nearest(self, z: Vector) -> Vector:
         """The projection of z on the cones, with their apex at the origin."""

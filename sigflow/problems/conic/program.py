@@ -14,8 +14,10 @@ from sigflow._inputs import (
 from sigflow._jit import Flags, Vector
 from sigflow.nonlinearities.cones import (
     Cone,
+    ExponentialCone,
     FreeCone,
     NonnegativeCone,
+    PowerCone,
     RotatedCone,
     SecondOrderCone,
     ZeroCone,
@@ -116,8 +118,10 @@ def _relaxed(cones: Iterable[Cone], absent: Flags) -> Iterator[Cone]:
             yield from _half_lines(marks)
         elif isinstance(cone, SecondOrderCone) and not marks[1:].any():
             yield FreeCone(cone.size)
-        elif isinstance(cone, RotatedCone) and not marks[2:].any():
+        elif isinstance(cone, RotatedCone | PowerCone) and not marks[2:].any():
             yield from (*_half_lines(marks[:2]), FreeCone(cone.size - 2))
+        elif isinstance(cone, ExponentialCone) and not marks[:2].any():
+            yield from (FreeCone(1), NonnegativeCone(1), FreeCone(1))
         else:
             yield cone
 

@@ -10,8 +10,10 @@ from sigflow.linalg.ldl import TooMuchFill
 from sigflow.linalg.maps import as_stored
 from sigflow.linalg.refinement import SaddleMatrix
 from sigflow.operators.tuned.interior.cones.base import CurvedCones, Terms
+from sigflow.operators.tuned.interior.cones.nonsymmetric import NonsymmetricCones
 from sigflow.operators.tuned.interior.cones.ports import (
     INTERVAL,
+    NONSYMMETRIC,
     ROTATED,
     SECOND_ORDER,
     SEMIDEFINITE,
@@ -64,6 +66,8 @@ class ConicSetUp:
             )
             if kinds[0] == SEMIDEFINITE:
                 cones.append(SemidefiniteCones(*place, starts, B))
+            elif kinds[0] == NONSYMMETRIC:
+                cones.append(NonsymmetricCones(*place, ports.alpha[own[starts[:-1]]]))
             else:
                 cones.append(SecondOrderCones(*place, starts, kinds == ROTATED))
             first += len(own)

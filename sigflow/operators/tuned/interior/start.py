@@ -136,7 +136,8 @@ class Start(Record):
                 (point.slacks, point.v[ports] - point.lower[ports], point.primal_size, 1 / roots),
                 (point.forces, forces, point.dual_size, roots),
             ):
-                shift = max(-cones.depth(guess / units), 0.0) + _COLDNESS * size
+                depth = cones.depth if pairs is point.slacks else cones.dual_depth
+                shift = max(-depth(guess / units), 0.0) + _COLDNESS * size
                 pairs[cones.first : cones.first + len(ports)] = guess + shift * units * cones.centre
         point.follow_curved_pairs()
         return True

@@ -9,7 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from sigflow._jit import Indices, Integers, Record, Vector
+from sigflow._jit import Indices, Integers, Record, Vector, kernel
 from sigflow.linalg.maps import SparseMatrix
 from sigflow.operators.tuned.interior.point import Move, Point
 
@@ -102,3 +102,14 @@ class CurvedCones(ConeFamily):
     @abstractmethod
     def depth(self, x: Vector) -> float:
         """The largest t for which x − t · `centre` lies in the cones."""
+
+    def dual_depth(self, x: Vector) -> float:
+        """The same for the dual cones."""
+        return self.depth(x)
+
+
+@kernel
+def short_of_the_boundary(longest: float, reach: float) -> float:
+    """A curved cone is left further behind than a bound, and the more so after a short step."""
+    reach *= 0.9 + 0.09 * (reach if reach < 1 else 1.0)
+    return longest if longest < reach else reach

@@ -13,7 +13,7 @@ from sigflow.nonlinearities.cones.product import ConeProduct
 from sigflow.nonlinearities.linear import Box
 from sigflow.problems.async_form import Variable
 
-INTERVAL, SECOND_ORDER, ROTATED, SEMIDEFINITE = range(4)
+INTERVAL, SECOND_ORDER, ROTATED, SEMIDEFINITE, NONSYMMETRIC = range(5)
 _CLASSES: tuple[type[Cone], ...] = (IntervalCone, SecondOrderCone, RotatedCone, SemidefiniteCone)
 
 
@@ -25,6 +25,7 @@ class ConicPorts(NamedTuple):
     lower: Vector
     upper: Vector
     cost: Vector
+    alpha: Vector  # of a power cone; 1 for an exponential one
 
     def with_copies(self, inputs: Integers) -> "ConicPorts":
         """These inputs set free, and their cones put on as many more outputs."""
@@ -48,17 +49,20 @@ def _described(function: Nonlinearity) -> ConicPorts | None:
     if isinstance(function, Box):
         size = len(function.cost)
         kind, is_first = np.full(size, INTERVAL), np.ones(size, bool)
-        return ConicPorts(kind, is_first, function.lower, function.upper, function.cost)
+        return ConicPorts(
+            kind, is_first, function.lower, function.upper, function.cost, np.zeros(size)
+        )
     cones = ConeProduct([function]) if isinstance(function, Cone) else function
     if not isinstance(cones, ConeProduct):
         return None
     kind, is_first = np.full(cones.size, -1), np.zeros(cones.size, bool)
     for code, family in enumerate(_CLASSES):
         kind[cones.entries_in(family)] = code
+    kind[(alphas := cones.alphas()) > 0] = NONSYMMETRIC
     if (kind < 0).any():
         return None
     is_first[cones.group_starts[:-1]] = True
     lower, upper = cones.enclosure(cones.size)
     lower = np.where(kind == INTERVAL, lower, cones.apex)
     kind[cones.group_starts[:-1][cones.groups(cones.size) == 1]] = INTERVAL
-    return ConicPorts(kind, is_first, lower, upper, cones.cost)
+    return ConicPorts(kind, is_first, lower, upper, cones.cost, alphas)

@@ -11,7 +11,7 @@ import numpy as np
 
 from sigflow._jit import Vector, kernel
 from sigflow.linalg.vectors import dot
-from sigflow.operators.tuned.interior.cones.base import CurvedCones, Terms
+from sigflow.operators.tuned.interior.cones.base import CurvedCones, Terms, short_of_the_boundary
 from sigflow.operators.tuned.interior.point import Move, Point
 
 
@@ -110,9 +110,4 @@ class SelfDualCones(CurvedCones):
 
 @kernel
 def _reach(longest: float, least_rate: float) -> float:
-    """A curved cone is left further behind than a bound, and the more so after a short step."""
-    if least_rate >= 0:
-        return longest
-    reach = -1 / least_rate
-    reach *= 0.9 + 0.09 * (reach if reach < 1 else 1.0)
-    return longest if longest < reach else reach
+    return longest if least_rate >= 0 else short_of_the_boundary(longest, -1 / least_rate)
