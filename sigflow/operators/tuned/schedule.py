@@ -156,7 +156,12 @@ class ScatteringLoop(Operator):
         if self._is_exact(assessment) or self._answer is not None or not self.tuning.finishing:
             return ()
         self._made(STAGES[-1])
-        return self._finishes(assessment) if can_finish(self._workspace) else ()
+        return self._finishes(assessment) if can_finish(self._workspace) else self._spare_steps()
+
+    def _spare_steps(self) -> Iterator[Estimate]:
+        if (stage := self._stage) is not None and self._has_run and (count := stage.spare_steps()):
+            stage.sweep(count)
+            yield self.estimate()
 
     def _finishes(self, assessment: Assessment) -> Iterator[Estimate]:
         """Where the active set is still unclear, a few more steps make it clearer."""

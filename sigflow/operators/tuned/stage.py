@@ -118,6 +118,10 @@ class Stage(Operator):
         """The operations that it expects to need; infinite if it cannot tell."""
         return math.inf
 
+    def spare_steps(self) -> int:
+        """How many more steps are worth their cost once the check has passed."""
+        return 0
+
     @abstractmethod
     def begin(self, handover: Handover) -> bool:
         """Get ready to run on the workspace's present form. False passes the turn on."""

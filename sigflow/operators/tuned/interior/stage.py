@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 _USUAL_STEPS = 15
 _SLOW = 1e8  # operations in a factor, beside which a check is free
+_CHEAP = 5e6  # operations in a whole solve, which then takes a few milliseconds
 _LARGEST_PIVOTED = 1500
 
 
@@ -60,6 +61,10 @@ class InteriorPoint(Stage):
         cones = self._conic.cost if self._conic else 0.0
         step = self._kkt.factor_cost + 8 * self._kkt.solve_cost + cones
         return _USUAL_STEPS * (step + 200 * sum(self.workspace.form.shape))
+
+    def spare_steps(self) -> int:
+        """On a curved cone, x is off by the square root of the objective's error."""
+        return 2 if self._conic is not None and self.cost() < _CHEAP else 0
 
     @functools.cached_property
     def _driver(self) -> Driver:
