@@ -9,6 +9,7 @@ from numba.core.registry import CPUDispatcher
 
 from sigflow._inputs import InputError
 from sigflow._jit.cache import KernelCache, is_ours
+from sigflow._jit.pipeline import KernelCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -22,7 +23,18 @@ _OPTIONS = {
 }
 
 
+class _Callee(CPUDispatcher):
+    def add_overload(self, compiled: Any) -> None:
+        self.overloads[tuple(compiled.signature.args)] = compiled
+
+
 class Kernel(CPUDispatcher):
+    @functools.cached_property
+    def callee(self) -> Any:
+        """The same function, for other kernels to link into themselves."""
+        options = _OPTIONS | {"no_cpython_wrapper": True}
+        return _Callee(self.py_func, targetoptions=options, pipeline_class=KernelCompiler)
+
     @functools.cached_property
     def addresses(self) -> dict[tuple[int, int], tuple[int, Any, Any]]:
         """The addresses that records have asked for so far."""
@@ -30,13 +42,16 @@ class Kernel(CPUDispatcher):
 
     def get_call_template(self, args: Any, kws: Any) -> Any:
         # Numba would compile the callee again for each constant that it is given.
-        return super().get_call_template(tuple(map(types.unliteral, args)), kws)
+        return self.callee.get_call_template(tuple(map(types.unliteral, args)), kws)
+
+    def get_overload(self, sig: Any) -> Any:
+        return self.callee.get_overload(sig)
 
     def compile(self, sig: Any) -> Any:
         try:
             return super().compile(sig)
         except Exception:
-            if not config.DISABLE_JIT:  # type: ignore[attr-defined]
+            if not getattr(config, "DISABLE_JIT", False):
                 raise
         raise InputError(
             "NUMBA_DISABLE_JIT is set, but sigflow's kernels run only when compiled; unset it"
@@ -64,7 +79,7 @@ def kernel(function: Function) -> Function:
     >>> double(21)
     42
     """
-    compiled = Kernel(function, targetoptions=dict(_OPTIONS))
+    compiled = Kernel(function, targetoptions=dict(_OPTIONS), pipeline_class=KernelCompiler)
     if is_ours(function.__module__) and "<" not in function.__qualname__:
         compiled._cache = KernelCache(function)
     return cast(Function, compiled)

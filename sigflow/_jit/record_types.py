@@ -20,12 +20,12 @@ from numba.extending import (
     register_model,
     unbox,
 )
-from numba.np.arrayobj import populate_array
 
 from sigflow._jit.kernels import Kernel
+from sigflow._jit.lowering import WORD, unowned_array
+from sigflow._jit.pipeline import CompiledCall
 
-_WORD = ir.IntType(64)
-_PAIR = ir.ArrayType(_WORD, 2)
+_PAIR = ir.ArrayType(WORD, 2)
 
 # Types are pickled into the cache, so they name their methods and do not hold them.
 METHODS: dict[str, dict[str, Kernel]] = {}
@@ -43,7 +43,7 @@ class RecordType(types.Type):
         super().__init__(name)
 
 
-class _Invocable(types.Callable):
+class _Invocable(CompiledCall):
     def get_call_signatures(self) -> tuple[tuple[()], bool]:
         return (), True
 
@@ -100,7 +100,7 @@ def words_of(field_type: Any) -> int:
 @register_model(MethodType)
 class _PointerModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _WORD.as_pointer())
+        super().__init__(manager, numba_type, WORD.as_pointer())
 
 
 @register_model(CallbackType)
@@ -115,7 +115,7 @@ def _unbox(record: RecordType, instance: Any, native: Any) -> Any:
     address = native.pyapi.object_getattr_string(instance, "_address")
     pointer = native.pyapi.long_as_voidptr(address)
     native.pyapi.decref(address)
-    return NativeValue(native.builder.bitcast(pointer, _WORD.as_pointer()))
+    return NativeValue(native.builder.bitcast(pointer, WORD.as_pointer()))
 
 
 @templates.infer_getattr
@@ -129,7 +129,7 @@ class _Attributes(templates.AttributeTemplate):
 
 
 def _slot(builder: Any, words: Any, offset: int, content: Any) -> Any:
-    return builder.bitcast(builder.gep(words, [_WORD(offset)]), content.as_pointer())
+    return builder.bitcast(builder.gep(words, [WORD(offset)]), content.as_pointer())
 
 
 def _load_constant(builder: Any, words: Any, offset: int, content: Any) -> Any:
@@ -142,17 +142,12 @@ def _load_constant(builder: Any, words: Any, offset: int, content: Any) -> Any:
 def _load_array(context: Any, builder: Any, words: Any, field: Field) -> Any:
     item = context.get_data_type(field.type.dtype)
     shape = [
-        _load_constant(builder, words, field.offset + 1 + axis, _WORD)
+        _load_constant(builder, words, field.offset + 1 + axis, WORD)
         for axis in range(field.type.ndim)
     ]
-    strides = [_WORD(context.get_abi_sizeof(item))]
-    for length in shape[:0:-1]:
-        strides.insert(0, builder.mul(strides[0], length))
-    array = context.make_array(field.type)(context, builder)
     data = _load_constant(builder, words, field.offset, item.as_pointer())
     # With no owner there is no reference count for threads to fight over.
-    populate_array(array, data, shape, strides, strides[-1], meminfo=None)
-    return array._getvalue()
+    return unowned_array(context, builder, field.type, data, shape)
 
 
 @lower_getattr_generic(RecordType)
@@ -181,7 +176,7 @@ def _set(context: Any, builder: Any, signature: Any, args: Any, name: str) -> No
 @lower_builtin(MethodType, MethodType, types.VarArg(types.Any))
 def _call_method(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     method = signature.args[0]
-    compiled = method.kernel.overloads[(method.record, *signature.args[1:])]
+    compiled = method.kernel.callee.overloads[(method.record, *signature.args[1:])]
     context.add_linking_libs([compiled.library])
     result = context.call_internal(builder, compiled.fndesc, compiled.signature, args)
     return imputils.impl_ret_new_ref(context, builder, signature.return_type, result)
