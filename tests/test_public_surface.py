@@ -42,7 +42,7 @@ def described(name, thing):
             yield from (f"{name}.{each.name}" for each in dataclasses.fields(thing))
         for member, value in vars(thing).items() if thing.__name__ in WITH_METHODS else ():
             # A record's number fields become attributes only when it is first made.
-            if not member.startswith("_") and member not in vars(thing).get("_scalars", ()):
+            if not member.startswith("_") and member not in vars(thing).get("_slots", ()):
                 yield from described(f"{name}.{member}", getattr(value, "__func__", value))
 
 

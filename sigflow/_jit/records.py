@@ -2,7 +2,6 @@
 
 import array
 import collections.abc
-import ctypes
 import inspect
 import itertools
 import typing
@@ -23,17 +22,11 @@ from sigflow._jit.record_types import (
     RecordType,
     words_of,
 )
+from sigflow._jit.slots import Scalar, Slot, slot_for
 
 _SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
 _SPARE_WORDS = 16  # so that two workers' records never share a cache line
 _serial_numbers = itertools.count()
-_pointer_at = ctypes.c_ssize_t.from_address
-# The first member of NumPy's PyArrayObject. To read it by `ctypes.data` is eight times slower.
-_DATA_POINTER = object.__basicsize__
-
-# How `Record.__setattr__` treats a field. The commonest come first.
-_VECTOR, _REAL, _INTEGER, _FLAG, _CALLBACK, _OTHER = range(6)
-_WAYS = {types.float64: _REAL, types.int64: _INTEGER, types.boolean: _FLAG}
 
 
 def _compiled_type(annotation: Any) -> Any:
@@ -53,27 +46,6 @@ def _compiled_type(annotation: Any) -> Any:
     if isinstance(annotation, _RecordClass):
         return None if inspect.isabstract(annotation) else annotation.compiled_type()
     return _SCALARS.get(annotation)
-
-
-def _link(callback: Any, kind: CallbackType) -> tuple[int, int]:
-    """The addresses of a callback's code and of its record."""
-    function, record = getattr(callback, "__func__", callback), getattr(callback, "__self__", None)
-    if type(function) is not Kernel:
-        raise TypeError(f"{callback!r} is not compiled: mark it with @kernel")
-    owner = None if record is None else record._numba_type_
-    # Numba's types hash slowly. The entry keeps them alive, so that their ids stay theirs.
-    if (known := function.addresses.get(key := (id(owner), id(kind)))) is None:
-        arguments = kind.arguments if owner is None else (owner, *kind.arguments)
-        known = function.addresses[key] = function.address(arguments, kind.result), owner, kind
-    return known[0], 0 if record is None else record._address
-
-
-def _plan(field: Field) -> tuple[int, int, Any, Any]:
-    """The way to store a field, its first word, its type, and the dtype if it is an array."""
-    at, kind = field
-    if type(kind) is types.Array:
-        return _VECTOR if kind.ndim == 1 else _OTHER, at, kind, np.dtype(kind.dtype.name)
-    return _CALLBACK if type(kind) is CallbackType else _WAYS.get(kind, _OTHER), at, kind, None
 
 
 class _RecordClass(ABCMeta):
@@ -117,22 +89,6 @@ class _RecordClass(ABCMeta):
         return record
 
 
-class _Scalar:
-    """A number that lives in the record's words, where kernels may change it."""
-
-    def __init__(self, offset: int, kind: Any) -> None:
-        self._offset = offset
-        self._is_real, self._is_flag = kind is types.float64, kind is types.boolean
-
-    def __get__(self, record: Any, owner: Any = None) -> Any:
-        if record is None:
-            return self
-        if self._is_real:
-            return record._reals[self._offset]
-        word = record._words[self._offset]
-        return word != 0 if self._is_flag else word
-
-
 class Record(metaclass=_RecordClass):
     """An object that kernels can use: a class with annotated fields and `@kernel` methods.
 
@@ -161,85 +117,40 @@ class Record(metaclass=_RecordClass):
 
     _numba_type_: ClassVar[RecordType]
     _word_count: ClassVar[int]
-    _plans: ClassVar[dict[str, tuple[int, int, Any, Any]]]
+    _slots: ClassVar[dict[str, Slot]]
     _blank: ClassVar[Any]
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
-        if "_scalars" not in cls.__dict__:
+        if "_slots" not in cls.__dict__:
             cls._expose_fields()
-        record = object.__new__(cls)
-        words, own = cls._blank[:], record.__dict__
-        own["_words"], own["_reals"] = words, memoryview(words).cast("B").cast("d")
-        own["_address"] = words.buffer_info()[0]
-        return record
+        record: Any = object.__new__(cls)
+        record._words = words = cls._blank[:]
+        record._address = words.buffer_info()[0]
+        return record  # type: ignore[no-any-return]
 
     @classmethod
     def _expose_fields(cls) -> None:
         fields = cls.compiled_type().fields.items()
-        scalars = {
-            name: _Scalar(*field) for name, field in fields if field.type in _SCALARS.values()
-        }
-        for name, scalar in scalars.items():
-            if not isinstance(getattr(cls, name, scalar), _Scalar):
+        slots = {name: slot_for(name, field) for name, field in fields}
+        for name, slot in slots.items():
+            if isinstance(slot, Scalar) and not isinstance(getattr(cls, name, slot), Slot):
                 raise TypeError(f"set {cls.__name__}.{name} in __init__, or make it a ClassVar")
-            setattr(cls, name, scalar)
-        cls._plans = {name: _plan(field) for name, field in fields}
+            setattr(cls, name, slot)
         cls._blank = array.array("q", bytes(8 * (cls._word_count + _SPARE_WORDS)))
         cls._required = frozenset(
             name for name, field in fields if isinstance(field.type, types.Array | RecordType)
         )
-        cls._scalars = tuple(scalars)  # type: ignore[attr-defined]
+        cls._slots = slots
 
     def __init__(self, **fields: Any) -> None:
         for name, value in fields.items():
             setattr(self, name, value)
 
-    def _store(self, name: str, value: Any) -> None:
-        """A short solve is mostly the making of records, so usual fields cost no further call."""
-        if (plan := self._plans.get(name)) is None:
-            object.__setattr__(self, name, value)
-            return
-        (way, at, kind, dtype), own = plan, self.__dict__
-        words = own["_words"]
-        is_plain = way == _VECTOR and type(value) is np.ndarray and value.dtype is dtype
-        if is_plain and value.strides == (dtype.itemsize,):
-            words[at], words[at + 1] = _pointer_at(id(value) + _DATA_POINTER).value, len(value)
-        elif way == _REAL:
-            own["_reals"][at] = float(value)
-            return
-        elif way in (_INTEGER, _FLAG):
-            words[at] = value if way == _INTEGER else bool(value)
-            return
-        elif way == _CALLBACK:
-            words[at], words[at + 1] = _link(value, kind)
-        else:
-            for offset, word in enumerate(self._encode(name, value, kind, dtype), at):
-                words[offset] = word
-        own[name] = value
-
-    def _encode(self, name: str, value: Any, kind: Any, dtype: Any) -> tuple[int, ...]:
-        if type(kind) is types.Array:
-            is_array = isinstance(value, np.ndarray) and value.ndim == kind.ndim
-            if is_array and value.dtype == dtype and value.flags.c_contiguous:
-                return _pointer_at(id(value) + _DATA_POINTER).value, *value.shape
-            wanted = f"a C-contiguous {kind.ndim}-D array of {dtype}"
-        elif type(kind) is RecordType:
-            if (given := getattr(value, "_numba_type_", None)) is kind or given == kind:
-                return (value._address,)
-            wanted = "exactly its annotated class"
-        else:
-            table = array.array("q", [word for each in value for word in _link(each, kind.item)])
-            self.__dict__.setdefault("_tables", {})[name] = table
-            return table.buffer_info()[0], len(table) // 2
-        raise TypeError(f"{type(self).__name__}.{name} must be {wanted}")
-
-    if not typing.TYPE_CHECKING:  # a visible __setattr__ would let any misspelt field pass
-        __setattr__ = _store
-
     def __getstate__(self) -> dict[str, Any]:
-        addresses = ("_words", "_reals", "_address", "_tables")
+        addresses = ("_words", "_address", "_tables")
         state = {name: value for name, value in vars(self).items() if name not in addresses}
-        return state | {name: getattr(self, name) for name in vars(type(self))["_scalars"]}
+        scalars = (name for name, slot in self._slots.items() if isinstance(slot, Scalar))
+        return state | {name: getattr(self, name) for name in scalars}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         Record.__init__(self, **state)
