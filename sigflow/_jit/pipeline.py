@@ -2,7 +2,7 @@
 
 A kernel that only *borrows* arrays, and neither makes nor returns one, needs no reference counts.
 Numba's first two rounds of optimisation are there to prune those, so it needs only the third.
-A *callee* is compiled to be linked into other kernels, and needs no machine code of its own.
+Where it is only a *callee*, linked into other kernels, it needs no machine code of its own.
 """
 
 from types import CodeType
@@ -16,6 +16,7 @@ from sigflow._jit.lowering import QuickLower, QuickTyping
 
 _VIEWS = {"getitem", "static_getitem", "getiter", "iternext", "exhaust_iter"}
 _STORES = (ir.SetItem, ir.StaticSetItem)
+_SPEECH = (ir.DynamicRaise, ir.DynamicTryRaise, ir.Print)
 
 
 class CompiledCall(types.Callable):
@@ -34,14 +35,12 @@ class _LeanLibrary(codegen.JITCodeLibrary):
         builder.getModulePassManager().run(self._final_module, builder)
 
 
-class _CalleeLibrary(codegen.JITCodeLibrary):
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
-
-
-class _LeanCalleeLibrary(_CalleeLibrary, _LeanLibrary):
+class _CalleeLibrary(_LeanLibrary):
     def _optimize_final_module(self) -> None:
         """It is optimised where it is linked."""
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
 
 
 def _only_borrows(state: Any) -> bool:
@@ -74,7 +73,7 @@ def _only_borrows(state: Any) -> bool:
     return not (
         is_counted(state.return_type)
         or any(map(is_made, set(state.typemap.values())))
-        or any(map(_raises_with_values, state.func_ir.blocks.values()))
+        or any(map(_makes_objects, state.func_ir.blocks.values()))
     ) and all(borrows(*each) for each in state.calltypes.items() if each[1] is not None)
 
 
@@ -84,8 +83,8 @@ def _is_intrinsic(callee: Any) -> bool:
     return bool(homes) and all(each and each.__module__.startswith(__package__) for each in homes)
 
 
-def _raises_with_values(block: Any) -> bool:
-    return any(isinstance(each, ir.DynamicRaise | ir.DynamicTryRaise) for each in block.body)
+def _makes_objects(block: Any) -> bool:
+    return any(isinstance(each, _SPEECH) for each in block.body)
 
 
 @register_pass(mutates_CFG=True, analysis_only=False)
@@ -95,16 +94,15 @@ class _Preparation(typed_passes.NopythonRewrites):
     _name = "sigflow_preparation"
 
     def run_pass(self, state: Any) -> Any:
-        context, is_callee = state.targetctx, state.flags.no_cpython_wrapper
-        if is_lean := _only_borrows(state):
-            context = context.subtarget(enable_nrt=False)
-        if is_callee:  # its entry point serves only as a key
-            context = context.subtarget(get_executable=lambda *_: object())
-        kinds = (codegen.JITCodeLibrary, _LeanLibrary), (_CalleeLibrary, _LeanCalleeLibrary)
+        if not _only_borrows(state):
+            return super().run_pass(state)
+        context, kind = state.targetctx.subtarget(enable_nrt=False), _LeanLibrary
+        if state.flags.no_cpython_wrapper:  # a callee's entry point serves only as a key
+            context, kind = context.subtarget(get_executable=lambda *_: object()), _CalleeLibrary
         state.targetctx = context
-        state.library = kinds[is_callee][is_lean](context.codegen(), state.func_id.func_qualname)
+        state.library = kind(context.codegen(), state.func_id.func_qualname)
         state.library.enable_object_caching()
-        return False if is_lean else super().run_pass(state)
+        return False
 
 
 @register_pass(mutates_CFG=True, analysis_only=False)

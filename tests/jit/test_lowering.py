@@ -66,3 +66,17 @@ def test_arrays_that_kernels_make_or_return_are_counted():
         _nrt_python.memsys_disable_stats()
     assert after.alloc - before.alloc == after.free - before.free > 0
     assert sys.getrefcount(x) == references
+
+
+def test_a_callee_can_print_and_raise(capsys):
+    @kernel
+    def inner(x):
+        print(x[0])
+        if x[0] < 0:
+            raise ValueError(x[0])
+
+    outer = kernel(lambda x: inner(x))
+    outer(np.ones(1))
+    with pytest.raises(ValueError, match="-1"):
+        outer(-np.ones(1))
+    assert capsys.readouterr().out.split() == ["1.0", "-1.0"]
