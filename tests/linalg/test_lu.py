@@ -2,23 +2,29 @@ import numpy as np
 import pytest
 import scipy.sparse
 
-from sigflow.linalg.linked import NONE, LinkedMatrix
+from sigflow.linalg.editable import NONE, EditableMatrix
 from sigflow.linalg.lu import SparseLU
 from sigflow.linalg.maps import SparseMatrix
 
 
-def test_a_linked_matrix_reuses_the_room_of_removed_entries():
-    matrix, others, values = LinkedMatrix(5, 2), np.zeros(5, np.int64), np.zeros(5)
-    matrix.insert(0, 3, 1.0)
-    matrix.insert(0, 4, 2.0)
-    assert matrix.room() == 0
-    matrix.remove(matrix.find(3, 0))
-    matrix.insert(1, 4, 3.0)
-    matrix.reserve(1)
-    matrix.insert(2, 4, 4.0)
-    assert matrix.find(0, 3) == NONE
-    assert matrix.gather(4, others, values, 1) == 4
-    assert (others[1:4].tolist(), values[1:4].tolist()) == ([0, 1, 2], [2.0, 3.0, 4.0])
+def test_an_editable_matrix_follows_a_dense_one_through_random_edits():
+    rng, dense = np.random.default_rng(0), np.zeros((12, 12))
+    matrix = EditableMatrix(np.ones(12, np.int64), 0)
+    others, values = np.zeros(12, np.int64), np.zeros(12)
+    for i, j, value in rng.integers([0, 5, 0], [5, 12, 3], (300, 3)).tolist():
+        slot = matrix.find(i, j)
+        assert (slot == NONE) == (dense[i, j] == 0)
+        if slot != NONE:
+            matrix.assign(slot, float(value)) if value else matrix.remove(slot)
+        elif value:
+            matrix.reserve(40)
+            matrix.insert(i, j, float(value))
+        dense[i, j] = dense[j, i] = value
+    for line in range(12):
+        count, found = matrix.gather(line, others, values, 0), np.zeros(12)
+        found[others[:count]] = values[:count]
+        assert (found == dense[line]).all()
+    assert 2 * matrix.size == np.count_nonzero(dense)
 
 
 @pytest.mark.parametrize("density", [0.01, 0.05, 1.0])

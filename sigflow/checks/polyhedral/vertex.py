@@ -4,7 +4,7 @@ import numpy as np
 
 from sigflow._jit import Flags, Vector
 from sigflow.checks.polyhedral.check import PolyhedralCheck
-from sigflow.linalg.linked import NONE
+from sigflow.linalg.editable import NONE
 from sigflow.linalg.lu import SparseLU
 from sigflow.linalg.maps import SparseMatrix
 from sigflow.problems.result import Vertex

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from sigflow._jit import Integers, Matrix, Record, Vector, kernel
+from sigflow.linalg.editable import NONE, EditableMatrix
 from sigflow.linalg.ldl import TooMuchFill
-from sigflow.linalg.linked import NONE, LinkedMatrix
 from sigflow.linalg.lu.etas import EtaFile
 from sigflow.linalg.maps import SparseMatrix
 
@@ -14,15 +14,15 @@ _THRESHOLD = 0.1  # the least share of its column's largest entry that a pivot m
 _SEARCHED = 4  # columns
 _CANCELLED = 1e-14
 _DENSE, _LEAST_DENSE = 0.2, 40  # LAPACK takes over at this density, if this many rows are left
-_SLICE = 10_000_000  # operations between returns to Python
-_MOST_ENTRIES = 30_000_000
+_SLICE = 40_000_000  # operations between returns to Python
+_MOST_ENTRIES = 20_000_000
 _OVERHEAD = 50_000  # of a factorisation's calls
 
 
 class SparseLU(Record):
     """Picks independent columns among some candidates, and factors the basis that they make.
 
-    The matrix should be equilibrated. In `active` and `upper`, the rows come first, and then a
+    The matrix should be equilibrated. In `active`, the rows come first, and then a
     line for each candidate.
 
     Attributes:
@@ -41,20 +41,20 @@ class SparseLU(Record):
     columns: SparseMatrix
     chosen: Integers
     etas: EtaFile
-    active: LinkedMatrix  # what is still to be eliminated
-    upper: LinkedMatrix  # U, less its diagonal
+    active: EditableMatrix  # what is still to be eliminated
+    upper: EtaFile  # Uᵀ, whose entries are listed by their lines until these have their places
     least_pivot: float
     rank: int
     work: int
     left: int  # candidates that are neither chosen nor refused
-    pivot_rows: Integers
-    pivot_lines: Integers
-    pivots: Vector
+    places: Integers  # of each line that is chosen, else NONE
     later: Integers  # rings of the candidates of each length; a candidate is its line plus one
     earlier: Integers
     shortest: int
     lone_rows: Integers  # a stack of rows that had one entry
     lone_count: int
+    lines: Integers  # the pivot's row
+    row_entries: Vector
     rows: Integers  # the pivot's column
     entries: Vector
     multipliers: Vector  # the same by row, over the pivot; zero between steps
@@ -62,30 +62,28 @@ class SparseLU(Record):
 
     def __init__(self, columns: SparseMatrix) -> None:
         self.columns, size = columns, columns.columns
-        self.etas = EtaFile(size)
-        self.chosen, self.pivot_rows, self.pivot_lines = np.empty((3, size), np.int64)
-        self.lone_rows, self.rows, self.seen = np.zeros((3, size), np.int64)
-        self.pivots, self.entries, self.multipliers = np.zeros((3, size))
-        self.later, self.earlier = np.empty((2, size + 1 + columns.rows), np.int64)
-        self.active, self.upper = LinkedMatrix(0, 0), LinkedMatrix(0, 0)
+        self.etas, self.upper = EtaFile(size), EtaFile(size)
+        self.chosen, self.lone_rows, self.rows, self.seen = np.zeros((4, size), np.int64)
+        self.entries, self.multipliers = np.zeros((2, size))
+        self.later, self.earlier, self.places = np.empty((3, size + 1 + columns.rows), np.int64)
+        self.lines, self.row_entries = np.empty(columns.rows, np.int64), np.empty(columns.rows)
+        self.active = EditableMatrix(np.zeros(0, np.int64), 0)
 
     def factor(
         self, candidates: Integers, least_pivot: float, pause: Callable[[], None] = lambda: None
     ) -> None:
         """Refuse each candidate that has no pivot this large. `pause` is called now and then."""
         size, self.least_pivot = len(self.chosen), least_pivot
-        entries = int(self.columns.lengths()[candidates].sum())
-        if len(self.active.lengths) != size + len(candidates):
-            self.active = LinkedMatrix(size + len(candidates), 2 * entries)
-            self.upper = LinkedMatrix(size + len(candidates), 2 * entries)
-        self.active.clear()
-        self.upper.clear()
-        self.etas.count = self.etas.size = self.work = 0
+        spaces = np.zeros(size + len(candidates), np.int64)
+        entries = self._count(candidates, spaces)
+        self.etas.count = self.etas.size = self.upper.count = self.upper.size = self.work = 0
+        self.active = EditableMatrix(spaces, 2 * entries)
         self._reserve(entries + size)
         self._load(candidates)
-        while room := self._eliminate():
+        while (room := self._eliminate()) != NONE:
             pause()
-            self._reserve(room)
+            self._reserve(size + len(candidates))
+            self.active.reserve(room)
         if self.left:
             self._finish_densely()
         self.etas.reserve(self.etas.size + 2 * self.upper.size)
@@ -96,14 +94,25 @@ class SparseLU(Record):
     def _reserve(self, room: int) -> None:
         if self.active.size + self.upper.size + self.etas.size + room > _MOST_ENTRIES:
             raise TooMuchFill
-        for store in (self.active, self.upper, self.etas):
-            store.reserve(room)
+        self.upper.reserve(room)
+        self.etas.reserve(room)
+
+    @kernel
+    def _count(self, candidates: Integers, lengths: Integers) -> int:
+        size, starts, total = len(self.chosen), self.columns.starts, 0
+        for k in range(len(candidates)):
+            for entry in range(starts[candidates[k]], starts[candidates[k] + 1]):
+                lengths[self.columns.indices[entry]] += 1
+                lengths[size + k] += 1
+            total += lengths[size + k]
+        return total
 
     @kernel
     def _load(self, candidates: Integers) -> None:
         size, columns = len(self.chosen), self.columns
         for node in range(size + 1 + len(candidates)):
             self.later[node] = self.earlier[node] = node
+            self.places[node] = NONE
         self.rank, self.left, self.shortest, self.lone_count = 0, len(candidates), 0, 0
         for k in range(len(candidates)):
             for entry in range(columns.starts[candidates[k]], columns.starts[candidates[k] + 1]):
@@ -137,29 +146,33 @@ class SparseLU(Record):
 
     @kernel
     def _eliminate(self) -> int:
-        """Returns 0 when what is left is nothing or dense, and otherwise the room to go on with."""
-        active, work = self.active, 0
+        """NONE when what is left is nothing or dense; else the room that `active` needs next."""
+        active, etas, upper, last = self.active, self.etas, self.upper, self.work + _SLICE
         while self.left:
-            link = self._choose()
-            if link == NONE:
+            slot = self._choose()
+            if slot == NONE:
                 continue
-            row, line = active.across[link], active.across[link ^ 1]
-            room, rows = active.lengths[row] * active.lengths[line], len(self.chosen) - self.rank
+            row, line = active.across[slot], active.across[active.twins[slot]]
+            width, height = active.lengths[row], active.lengths[line]
+            rows = len(self.chosen) - self.rank
             is_dense = (
                 min(rows, self.left) > _LEAST_DENSE and active.size > _DENSE * rows * self.left
             )
-            if is_dense and active.lengths[line] > 2:
-                return 0
-            free = min(active.room(), self.upper.room(), len(self.etas.values) - self.etas.size)
-            if room > free or work > _SLICE:
+            if is_dense and height > 2:
+                return NONE
+            room = active.room_to_grow(row, height - 2) + active.room_to_grow(line, width - 2)
+            is_full = etas.size + height > len(etas.values) or upper.size + width > len(
+                upper.values
+            )
+            if is_full or room > active.room() or self.work > last:
                 return int(room)
-            work, self.work = work + room, self.work + 4 * room
-            self._pivot(row, line, active.values[link >> 1])
-        return 0
+            self.work += 4 * width * height
+            self._pivot(row, line, active.values[slot])
+        return NONE
 
     @kernel
     def _choose(self) -> int:
-        """The link, in its column, of a stable pivot with little fill. NONE after a refusal."""
+        """The slot, in its column, of a stable pivot with little fill. NONE after a refusal."""
         active, best, least, searched = self.active, NONE, np.inf, 0
         while self.later[self.shortest] == self.shortest:
             self.shortest += 1
@@ -171,26 +184,24 @@ class SparseLU(Record):
                 row = self.lone_rows[self.lone_count]
                 if active.lengths[row] != 1:
                     continue
-                line = active.across[active.following[row]]
+                line = active.across[active.starts[row]]
             elif node == length:
                 length += 1
                 node = self.later[length]
                 continue
             else:
                 line, node, searched = node - 1, self.later[node], searched + 1
-            link, largest = active.following[line], 0.0
-            while link != line:
-                largest, link = max(largest, abs(active.values[link >> 1])), active.following[link]
+            first, largest = active.starts[line], 0.0
+            for slot in range(first, first + active.lengths[line]):
+                largest = max(largest, abs(active.values[slot]))
             if largest < self.least_pivot:
                 self._retire(line)
                 return NONE
-            link = active.following[line]
-            while link != line:
-                share = abs(active.values[link >> 1]) / largest
-                fill = (active.lengths[active.across[link]] - 1) * (active.lengths[line] - 1)
+            for slot in range(first, first + active.lengths[line]):
+                share = abs(active.values[slot]) / largest
+                fill = (active.lengths[active.across[slot]] - 1) * (active.lengths[line] - 1)
                 if share >= _THRESHOLD and fill + 1 - share < least:
-                    best, least = link, fill + 1 - share
-                link = active.following[link]
+                    best, least = slot, fill + 1 - share
         return best
 
     @kernel
@@ -198,46 +209,43 @@ class SparseLU(Record):
         self._unfile(line)
         self.left -= 1
         while self.active.lengths[line]:
-            link = self.active.following[line]
-            self.active.remove(link)
-            self._note_row(self.active.across[link])
+            self._note_row(self.active.remove_last(line))
 
     @kernel
     def _pivot(self, row: int, line: int, pivot: float) -> None:
         active, rows, multipliers = self.active, self.rows, self.multipliers
-        count = active.gather(line, rows, self.entries, 0)
-        for k in range(count):
+        height = active.gather(line, rows, self.entries, 0)
+        for k in range(height):
             self.entries[k] = multipliers[rows[k]] = self.entries[k] / pivot
-        self._record(row, line, pivot, count)
         self._retire(line)
-        while active.lengths[row]:
-            link = active.following[row]
-            other, value = active.across[link], active.values[link >> 1]
-            active.remove(link)
-            self.upper.insert(row, other, value)
-            link = active.following[other] if count > 1 else other
-            while link != other:
-                i, after = active.across[link], active.following[link]
+        width = active.gather(row, self.lines, self.row_entries, 0)
+        self._record(row, line, pivot, height, width)
+        for each in range(width - 1, -1, -1):
+            other, value = active.remove_last(row), self.row_entries[each]
+            first = active.starts[other]
+            for slot in range(
+                first + (active.lengths[other] if height > 1 else 0) - 1, first - 1, -1
+            ):
+                i = active.across[slot]
                 if multipliers[i] != 0:
                     self.seen[i] = other
-                    active.values[link >> 1] -= multipliers[i] * value
-                    if abs(active.values[link >> 1]) < _CANCELLED:
-                        active.remove(link)
-                link = after
-            for k in range(count):
+                    active.assign(slot, active.values[slot] - multipliers[i] * value)
+                    if abs(active.values[slot]) < _CANCELLED:
+                        active.remove(slot)
+            for k in range(height):
                 if self.seen[rows[k]] != other and rows[k] != row:
                     active.insert(rows[k], other, -self.entries[k] * value)
                 self.seen[rows[k]] = NONE
             self._file(other)
-        for k in range(count):
+        for k in range(height):
             multipliers[rows[k]] = 0.0
 
     @kernel
-    def _record(self, row: int, line: int, pivot: float, count: int) -> None:
-        """Keep a pivot, with the first `count` of `rows` and `entries` as its column of L."""
-        self.etas.append(row, 1.0, self.rows, self.entries, count)
-        self.pivot_rows[self.rank], self.pivot_lines[self.rank] = row, line
-        self.pivots[self.rank] = pivot
+    def _record(self, row: int, line: int, pivot: float, height: int, width: int) -> None:
+        """Keep a pivot, with so much of its column as L's and of its row as U's."""
+        self.etas.append(row, 1.0, self.rows, self.entries, height)
+        self.upper.append(row, pivot, self.lines, self.row_entries, width)
+        self.places[line] = row
         self.rank += 1
 
     def _finish_densely(self) -> None:
@@ -271,21 +279,25 @@ class SparseLU(Record):
         for k in range(len(swaps)):
             rows[k], rows[swaps[k]] = rows[swaps[k]], rows[k]
         for k in range(len(swaps)):
-            for i in range(k):
-                self.upper.insert(rows[i], lines[k], factors[k, i])
+            for j in range(k + 1, len(lines)):
+                self.lines[j - k - 1], self.row_entries[j - k - 1] = lines[j], factors[j, k]
             for i in range(k, len(rows)):
                 self.rows[i - k], self.entries[i - k] = rows[i], factors[k, i]
-            self._record(rows[k], lines[k], factors[k, k], len(rows) - k)
+            self._record(rows[k], lines[k], factors[k, k], len(rows) - k, len(lines) - k - 1)
 
     @kernel
     def _append_upper(self, candidates: Integers) -> None:
-        size = len(self.chosen)
-        for step in range(self.rank):
-            self.chosen[self.pivot_rows[step]] = candidates[self.pivot_lines[step] - size]
+        size, upper = len(self.chosen), self.upper
+        for k in range(len(candidates)):
+            if self.places[size + k] != NONE:
+                self.chosen[self.places[size + k]] = candidates[k]
         for row in range(size):
             if self.chosen[row] == NONE:
-                self._record(row, NONE, 1.0, 0)
-        for step in range(size - 1, -1, -1):
-            row, line = self.pivot_rows[step], self.pivot_lines[step]
-            count = 0 if line == NONE else self.upper.gather(line, self.rows, self.entries, 0)
-            self.etas.append(row, self.pivots[step], self.rows, self.entries, count)
+                self._record(row, row, 1.0, 0, 0)
+        for step in range(size):
+            count = 0
+            for entry in range(upper.starts[step], upper.starts[step + 1]):
+                if self.places[upper.rows[entry]] != NONE:
+                    self.rows[count] = self.places[upper.rows[entry]]
+                    self.entries[count], count = upper.values[entry], count + 1
+            self.etas.append(upper.places[step], upper.pivots[step], self.rows, self.entries, count)

@@ -16,14 +16,14 @@ MOST_UPDATES = 500
 _NEGLIGIBLE = 1e-15
 _LEAST = 1e-60
 LISTED = 1e-100  # stands for a zero whose place is on the list
-_L, _U, _U_TRANSPOSED, _L_TRANSPOSED = range(4)
+_L, _U_TRANSPOSED, _U, _L_TRANSPOSED = range(4)
 _lowest_bit = cast(Callable[[int], int], trailing_zeros)
 
 
 class EtaFile(Record):
     """Eta k has `pivots[k]` on the diagonal of column `places[k]`, and its other entries listed.
 
-    The triangles L, U, Uᵀ and Lᵀ come first, each with an eta for every place. Updates follow.
+    The triangles L, Uᵀ, U and Lᵀ come first, each with an eta for every place. Updates follow.
 
     Attributes:
         ranks: Each place's turn in the elimination.
@@ -75,7 +75,7 @@ class EtaFile(Record):
 
     @kernel
     def append_transposes(self) -> None:
-        """Given L and U, and room for as much again."""
+        """Given L and Uᵀ, and room for as much again."""
         order, starts, places = len(self.ranks), self.starts, self.places
         last = 4 * order - 1
         for k in range(order):
@@ -87,7 +87,7 @@ class EtaFile(Record):
             for k in range(2 * order):
                 for entry in range(starts[k], starts[k + 1]):
                     rank = self.ranks[self.rows[entry]]
-                    after = last + 1 - rank if k < order else 2 * order + 1 + rank
+                    after = last + 1 - rank - (k >= order) * order
                     if is_counted:
                         self.rows[starts[after]] = places[k]
                         self.values[starts[after]] = self.values[entry]
@@ -144,7 +144,7 @@ class EtaFile(Record):
         """Go from mark to mark, until that has cost as much as a look at every eta would."""
         rows, values, starts, marks = self.rows, self.values, self.starts, self.marks
         order, least = len(x), self.least
-        origin, step = (order - 1, -1) if triangle % 2 else (0, 1)
+        origin, step = (order - 1, -1) if triangle >= _U else (0, 1)
         for k in range(count):
             turn = origin + step * self.ranks[listed[k]]
             marks[turn >> 6] |= 1 << (turn & 63)

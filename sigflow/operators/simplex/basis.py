@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from sigflow._jit import Integers, Record, Vector, kernel
-from sigflow.linalg.linked import NONE
+from sigflow.linalg.editable import NONE
 from sigflow.linalg.lu import EtaFile, SparseLU
 from sigflow.linalg.lu.etas import LISTED, MOST_UPDATES
 from sigflow.linalg.maps import SparseMatrix

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sigflow._jit import Flags, Integers, Record, Vector, kernel
-from sigflow.linalg.linked import NONE
+from sigflow.linalg.editable import NONE
 from sigflow.operators.simplex.pivoting import LEAST_SIMPLEX_PIVOT, SLICE, Pivoting
 
 _LEAST_WEIGHT = 1e-4

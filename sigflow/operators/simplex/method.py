@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sigflow._jit import Flags, Vector
-from sigflow.linalg.linked import NONE
+from sigflow.linalg.editable import NONE
 from sigflow.linalg.maps import SparseMatrix
 from sigflow.operators.simplex.basis import Basis
 from sigflow.operators.simplex.dual import DualSimplex

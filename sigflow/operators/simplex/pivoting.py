@@ -7,7 +7,7 @@ they start with acts as a small change of the data, until `recompute` takes it o
 import numpy as np
 
 from sigflow._jit import Integers, Record, Vector, kernel
-from sigflow.linalg.linked import NONE
+from sigflow.linalg.editable import NONE
 from sigflow.operators.simplex.basis import Basis
 
 _LEAST_PUSH_PIVOT, LEAST_SIMPLEX_PIVOT = 1e-5, 1e-9

@@ -16,9 +16,10 @@ from sigflow.operators.tuned.stage import Handover, Stage
 from sigflow.problems.base import Assessment
 
 LEAST_RIVAL = 2e8  # a cheaper one is done before pivots could repay their set-up
-_PATIENCE = 0.12  # the share of its rival's cost that it may spend
+# Shares of the rival's cost. Pivots are slow if one for each row would cost more than `_SLOW`.
+# That is asked of their average pace after the `_TRIAL`, and of their recent pace after `_DOUBT`.
+_TRIAL, _DOUBT, _SLOW, _PATIENCE = 0.02, 0.1, 0.3, 0.4
 _LARGE = 1e9  # beyond this cost, a rival's operations are ever more of BLAS's quick ones
-_TRIAL, _SLOW = 0.02, 0.3  # after the first share, a pivot for each row may cost the second
 _SLICES = 20  # between checks
 
 
@@ -47,7 +48,7 @@ class Pivots(Stage):
             return False
         ports: Any = form.ports()
         self._slices = self._search.slices(ports.cost, ports.lower, ports.upper)
-        self._work_before, self._is_over = self._search.basis.work, False
+        self._log, self._is_over = [(self._search.basis.work, 0)], False
         # A basis on the way is far from feasible, and would be a poor start for the next stage.
         self._found = handover.best or Estimate(np.zeros(form.shape[1]), np.zeros(form.shape[0]))
         return True
@@ -68,9 +69,19 @@ class Pivots(Stage):
             return False
         except (OutOfSteps, TooMuchFill):
             return False
-        share, rows = (search.basis.work - self._work_before) / self._rival, len(search.basis.ports)
-        is_slow = share > _TRIAL and share * rows > _SLOW * search.state.steps
-        return not is_slow and share < _PATIENCE * min(1.0, _LARGE / self._rival) ** 0.25
+        self._log.append((search.basis.work, search.state.steps))
+        return self._is_promising()
+
+    def _is_promising(self) -> bool:
+        log, rows = self._log, self.workspace.form.shape[0]
+        (work, steps), (recent_work, recent_steps) = np.subtract(
+            log[-1], [log[0], log[2 * len(log) // 3 - 1]]
+        )
+        if work > _TRIAL * self._rival and work * rows > _SLOW * self._rival * steps:
+            return False
+        rival = self._rival * min(1.0, _LARGE / self._rival) ** 0.25
+        is_slow = work > _DOUBT * rival and recent_work * rows > _SLOW * rival * recent_steps
+        return bool(work < _PATIENCE * rival and not is_slow)
 
     def iterations_to_check(self) -> int:
         return _SLICES

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sigflow._jit import Flags, Indices, Integers, Record, Vector, kernel
-from sigflow.linalg.linked import NONE, LinkedMatrix
+from sigflow.linalg.editable import NONE, EditableMatrix
 from sigflow.linalg.maps import SparseMatrix
 from sigflow.operators.tuned.presolve.journal import (
     FIX,
@@ -15,6 +15,7 @@ from sigflow.operators.tuned.presolve.journal import (
 )
 
 _SHORT = 2
+_GROWTH, _SPARE = 6, 100  # slots for each line, and besides: more than any one reduction takes
 _SAME = 1e-13
 
 
@@ -28,7 +29,7 @@ class Draft(Record):
         work: The entries visited so far.
     """
 
-    matrix: LinkedMatrix
+    matrix: EditableMatrix
     journal: Journal
     columns: int
     lower: Vector
@@ -44,7 +45,8 @@ class Draft(Record):
 
     def __init__(self, B: SparseMatrix, lower: Vector, upper: Vector, cost: Vector) -> None:
         self.columns, size = B.columns, len(cost)
-        self.matrix = LinkedMatrix(size, B.size)
+        spaces = np.concatenate([np.bincount(B.indices, minlength=B.columns), B.lengths()])
+        self.matrix = EditableMatrix(spaces, 2 * B.size + (_GROWTH + 2) * size + 2 * _SPARE)
         self.journal = Journal(5 * size + 8, 4 * (B.size + size))
         self.lower, self.upper, self.cost = np.array([lower, upper, cost])
         self.shifts, self.urgent = np.zeros(size), np.empty(size, np.int64)
@@ -76,19 +78,19 @@ class Draft(Record):
     def _deal(self, columns: Integers, places: Integers, indices: Indices, values: Vector) -> None:
         matrix = self.matrix
         for k in range(len(columns)):
-            link = matrix.following[columns[k]]
-            while link != columns[k]:
-                row = matrix.across[link]
-                indices[places[row]], values[places[row]] = k, matrix.values[link >> 1]
+            first = matrix.starts[columns[k]]
+            for slot in range(first, first + matrix.lengths[columns[k]]):
+                row = matrix.across[slot]
+                indices[places[row]], values[places[row]] = k, matrix.values[slot]
                 places[row] += 1
-                link = matrix.following[link]
 
     @kernel
     def has_room(self) -> bool:
-        """Whether the journal can take any one reduction."""
+        """Whether the matrix and the journal can take any one reduction."""
         journal = self.journal
         has_steps = journal.count + 8 <= len(journal.numbers)
-        return has_steps and journal.size + len(self.lower) + 4 < len(journal.lines)
+        has_slots = self.matrix.room() >= _GROWTH * len(self.lower) + _SPARE
+        return has_steps and has_slots and journal.size + len(self.lower) + 4 < len(journal.lines)
 
     @kernel
     def listed(self, line: int) -> tuple[int, int]:
@@ -107,20 +109,17 @@ class Draft(Record):
 
     @kernel
     def touch_around(self, line: int) -> None:
-        link = self.matrix.following[line]
+        first, length = self.matrix.starts[line], self.matrix.lengths[line]
         self.touch(line)
-        self.work += self.matrix.lengths[line]
-        while link != line:
-            self.touch(self.matrix.across[link])
-            link = self.matrix.following[link]
+        self.work += length
+        for slot in range(first, first + length):
+            self.touch(self.matrix.across[slot])
 
     @kernel
     def drop(self, line: int) -> None:
-        matrix, self.is_kept[line] = self.matrix, False
-        while matrix.lengths[line]:
-            link = matrix.following[line]
-            matrix.remove(link)
-            self.touch(matrix.across[link])
+        self.is_kept[line] = False
+        while self.matrix.lengths[line]:
+            self.touch(self.matrix.remove_last(line))
 
     @kernel
     def tighten(self, line: int, sign: float, bound: float) -> bool:
@@ -193,10 +192,10 @@ class Draft(Record):
     @kernel
     def _subtract(self, row: int, column: int, amount: float) -> None:
         matrix = self.matrix
-        link = matrix.find(row, column)
-        if link == NONE:
+        slot = matrix.find(row, column)
+        if slot == NONE:
             matrix.insert(column, row, -amount)
             return
-        matrix.values[link >> 1] = difference(matrix.values[link >> 1], amount)
-        if matrix.values[link >> 1] == 0:
-            matrix.remove(link)
+        matrix.assign(slot, difference(matrix.values[slot], amount))
+        if matrix.values[slot] == 0:
+            matrix.remove(slot)

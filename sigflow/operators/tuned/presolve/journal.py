@@ -8,7 +8,7 @@ only a vertex. With a `weight` of 0 for the constants, the same steps restore a 
 import numpy as np
 
 from sigflow._jit import Integers, Matrix, Record, Vector, kernel
-from sigflow.linalg.linked import NONE
+from sigflow.linalg.editable import NONE
 from sigflow.nonlinearities.linear import clip
 
 # The kinds of step, with their lines, the entries that they keep, and their numbers.

@@ -16,6 +16,7 @@ from sigflow.operators.tuned.presolve.rules import Rules
 from sigflow.operators.tuned.presolve.screen import promising_matrix
 from sigflow.problems.async_form import AsyncForm
 
+_WORTHWHILE = 0.005  # the share of the lines or of the entries that repays the way back
 _SEARCHES = 3  # for duplicates
 _FRUITFUL = 0.01  # the share of the lines that a search must remove to earn another
 
@@ -123,7 +124,9 @@ def presolved(form: AsyncForm, earlier: Presolve | None) -> Presolve:
     if rules.is_unbounded:
         draft.journal.undo_values(witness, 0.0)
         return Presolve(form, rays=(witness[:columns],))
-    return Presolve(form) if draft.is_kept.all() else Reduction(form, draft, earlier)
+    left = min(draft.is_kept.mean(), draft.matrix.size / max(B.size, 1))
+    is_worthwhile = left < 1 - _WORTHWHILE or (isinstance(earlier, Reduction) and left < 1)
+    return Reduction(form, draft, earlier) if is_worthwhile else Presolve(form)
 
 
 def _curved(form: AsyncForm) -> Flags:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sigflow._jit import Flags, Integers, Record, Vector, kernel
-from sigflow.linalg.linked import NONE
+from sigflow.linalg.editable import NONE
 from sigflow.nonlinearities.linear import clip
 from sigflow.operators.tuned.presolve.draft import Draft
 from sigflow.operators.tuned.presolve.journal import LEAN, difference, ordered
@@ -189,7 +189,7 @@ class Rules(Record):
             self.is_unbounded, self.witness[j] = True, sign
         elif abs(bound) == np.inf:  # it can satisfy each of its rows, whatever the others do
             while matrix.lengths[j] and draft.has_room():
-                row = matrix.across[matrix.following[j]]
+                row = matrix.across[matrix.starts[j]]
                 if self.is_pinned[row]:
                     return
                 draft.note_solve(j, row, draft.lower[j], draft.upper[j])

@@ -7,8 +7,9 @@ from sigflow.nonlinearities.linear import Box
 from sigflow.problems.async_form import AsyncForm
 
 LEAST_ENTRIES, LEAST_PORTS = 200, 80  # a smaller program is solved in the time that it would take
+_LARGEST = 10**8  # entries; the copies of more would not fit
 _SHARE = 0.01  # of the rows or of the columns, that must look reducible
-_COSTLY_ROWS, _MOST_ENTRIES = 1000, 2_000_000  # between these, the factor dwarfs presolve
+_COSTLY_ROWS, _MOST_ENTRIES = 1000, 300_000  # between these, the factor dwarfs presolve
 _SPARSE, _SINGLETONS = 0.2, 0.1  # shares of a dense array's entries, and of its rows
 
 
@@ -20,7 +21,9 @@ def promising_matrix(form: AsyncForm) -> SparseMatrix | None:
     B, ports = as_map(form.B), form.ports()
     if not (isinstance(B, DenseMatrix | SparseMatrix) and isinstance(ports, Box)):
         return None
-    if B.size < LEAST_ENTRIES or (isinstance(B, DenseMatrix) and not _has_many_zeros(B)):
+    if not LEAST_ENTRIES <= B.size <= _LARGEST:
+        return None
+    if isinstance(B, DenseMatrix) and not _has_many_zeros(B):
         return None
     B = B.sparse()
     lengths, is_fixed = B.lengths(), ports.lower == ports.upper
