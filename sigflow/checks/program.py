@@ -3,6 +3,7 @@
 It is compiled, and works in arrays that it keeps. One check is a pass over P and two over A.
 """
 
+import operator
 from abc import abstractmethod
 from collections.abc import Callable
 from typing import Any
@@ -13,10 +14,12 @@ from sigflow._jit import Matrix, Record, Vector, kernel
 from sigflow.checks.base import OptimalityCheck
 from sigflow.checks.scales import ROUNDING, Scales
 from sigflow.checks.units import Units
+from sigflow.linalg.crew import ENTRIES_OF_A_THREAD, share_out
 from sigflow.linalg.maps import DenseMatrix, SparseMatrix, StoredMatrix, compacted
 from sigflow.problems.base import Assessment, Residuals
 
 _SENSITIVITY = 10.0  # the objective may owe this many tolerances to violated constraints
+_SHARED = 4 * ENTRIES_OF_A_THREAD  # entries, from which the two passes run side by side
 _HOPELESS = 1e-3  # a leak, in balanced units, that no tidying of a proof will stop
 
 
@@ -88,13 +91,16 @@ class ProgramCheck(Record, OptimalityCheck):
     def assess(self, x: Vector, y: Vector) -> Assessment:
         columns = len(self.c)
         x, y = _as_point(x, self.x), _as_point(y, self.y)
-        if self.is_compiled:
+        if self.is_compiled and self.A.size < _SHARED:
             self.measure(x, y)
-        else:
-            self._admit(x, y)
-            self.A.sum_terms(self.x, self.values[columns:], self.terms[columns:])
-            self.A.sum_terms_transposed(self.y, self.reduced_costs, self.terms[:columns])
-            self._judge()
+            return self.assessment()
+        self._admit(x, y)
+        passes = (
+            lambda: self.A.sum_terms(self.x, self.values[columns:], self.terms[columns:]),
+            lambda: self.A.sum_terms_transposed(self.y, self.reduced_costs, self.terms[:columns]),
+        )
+        share_out(operator.call, passes, self.A.size if self.is_compiled else 0)
+        self._judge()
         return self.assessment()
 
     @kernel

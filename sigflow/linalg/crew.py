@@ -1,9 +1,15 @@
 """Our own threads, kept from one slice to the next."""
 
+import collections
+import contextlib
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from typing import TypeVar
 
-from sigflow.linalg.threads import blas_threads
+from sigflow.linalg.threads import blas_threads, thread_cap
+
+ENTRIES_OF_A_THREAD = 250_000  # a pass over fewer of a matrix's would not pay for starting it
+Piece = TypeVar("Piece")
 
 
 class Crew:
@@ -48,3 +54,22 @@ class Crew:
         if self._pool is not None:
             self._pool.shutdown()
             self._pool = None
+
+
+def share_out(work: Callable[[Piece], object], pieces: Sequence[Piece], entries: float) -> None:
+    """Do the work on each piece, with as many threads as are allowed and as `entries` pay for.
+
+    >>> done = []
+    >>> share_out(done.append, range(3), entries=1e9)
+    >>> sorted(done)
+    [0, 1, 2]
+    """
+    queue = iter(pieces)
+
+    def job() -> None:
+        for piece in queue:
+            work(piece)
+
+    count = max(1, min(thread_cap(), len(pieces), int(entries // ENTRIES_OF_A_THREAD)))
+    with contextlib.closing(Crew()) as crew:
+        crew.run([job] * count, halt=lambda: collections.deque(queue, maxlen=0))

@@ -13,7 +13,6 @@ _GAIN, _CLEAR_GAIN = 0.6, 0.3
 _FIT_STEPS = 100
 _LARGEST_DENSE = 250_000
 _RUIZ_PASSES = 10
-_LENGTH_PASSES = 3
 _SETTLED = 1.2  # Ruiz's passes stop once every norm is within this factor of 1
 
 
@@ -55,14 +54,6 @@ def equilibrating_scales(A: StoredMatrix, P: StoredMatrix | None = None) -> Vect
     """`balancing_scales`, then one pass in the 2-norm, which tames long rows and columns."""
     scales = balancing_scales(A, P)
     return scales / _norms(A, P, scales, squares=True) ** 0.25
-
-
-def unit_length_scales(A: StoredMatrix, scales: Vector, most_gain: float) -> Vector:
-    """Go on from `scales` towards lines of equal 2-norm, raising none by more than `most_gain`."""
-    ceiling = most_gain * scales
-    for _ in range(_LENGTH_PASSES):
-        scales = np.minimum(scales / _norms(A, None, scales, squares=True) ** 0.25, ceiling)
-    return scales
 
 
 def _undoing_scales(A: StoredMatrix) -> Vector:

@@ -10,6 +10,7 @@ import scipy.linalg
 from sigflow._jit import Vector
 from sigflow.linalg.deadline import checkpoint
 from sigflow.linalg.maps import LinearMap
+from sigflow.linalg.vectors import add_multiple, dot
 
 
 def largest(values: Vector) -> float:
@@ -38,9 +39,12 @@ def spectral_norm(
     4.0
     """
     right, left = (1.0, 1.0) if scales is None else np.split(scales, [matrix.columns])
+    weights = left**2
 
     def gram(vector: Vector) -> Vector:
-        return right * matrix.transposed_times(left**2 * matrix.times(right * vector))
+        image = matrix.times(right * vector)
+        image = matrix.transposed_times(np.multiply(weights, image, out=image))
+        return np.multiply(right, image, out=image)
 
     estimate = 0.0
     for eigenvalues in itertools.islice(ritz_values(gram, matrix.columns), max_steps):
@@ -51,20 +55,24 @@ def spectral_norm(
 
 
 def ritz_values(apply: Callable[[Vector], Vector], size: int) -> Iterator[Vector]:
-    """Ever better estimates of a symmetric map's eigenvalues, from within, by Lanczos's method."""
+    """Ever better estimates of a symmetric map's eigenvalues, from within, by Lanczos's method.
+
+    `apply` must give a new vector. BLAS is not called, since its threads would linger beside ours.
+    """
     vector, previous = np.random.default_rng(0).standard_normal(size), np.zeros(size)
     diagonal: list[float] = []
-    lengths = [float(np.linalg.norm(vector))]
+    lengths = [math.sqrt(dot(vector, vector))]
     while lengths[-1] > 1e-12 * max(map(abs, diagonal), default=0.0):
         checkpoint()
         vector /= lengths[-1]
-        image = apply(vector) - lengths[-1] * previous
-        diagonal.append(float(image @ vector))
+        add_multiple(-lengths[-1], previous, image := apply(vector))
+        diagonal.append(dot(image, vector))
         if not math.isfinite(diagonal[-1] + lengths[-1]):
             yield np.array([-np.inf, np.inf])
             return
         yield np.asarray(
             scipy.linalg.eigvalsh_tridiagonal(diagonal, lengths[1:], lapack_driver="sterf"), float
         )
-        vector, previous = image - diagonal[-1] * vector, vector
-        lengths.append(float(np.linalg.norm(vector)))
+        add_multiple(-diagonal[-1], vector, image)
+        vector, previous = image, vector
+        lengths.append(math.sqrt(dot(vector, vector)))

@@ -5,7 +5,8 @@ import scipy.sparse
 import sigflow as sf
 from benchmarks import generators
 from sigflow.linalg.maps import as_stored
-from sigflow.linalg.tiles import TiledMatrix, banded
+from sigflow.linalg.threads import blas_threads
+from sigflow.linalg.tiles import TiledMatrix, banded, banded_part
 from sigflow.nonlinearities import Abs, Box, Fixed, L2Norm
 from sigflow.operators.tuned.loop import stage as loop
 from tests.support.audit import faults
@@ -32,6 +33,22 @@ def test_tiles_give_both_products(shape):
     assert isinstance(tiled, TiledMatrix)
     np.testing.assert_allclose(tiled.times(x), A @ x, atol=1e-12)
     np.testing.assert_allclose(tiled.transposed_times(y), A.T @ y, atol=1e-12)
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_tiles_of_a_part_give_its_products_and_norms(threads):
+    A, rng = scattered(70_000, 90_000, count=1_500_000), np.random.default_rng(1)
+    rows, columns = (np.flatnonzero(rng.random(size) < 0.6) for size in A.shape)
+    part, scales = A[rows][:, columns], rng.random(len(columns) + len(rows))
+    x, y = np.split(scales, [len(columns)])
+    squares = part.power(2)
+    with blas_threads(threads):
+        tiled = banded_part(as_stored(A), rows, columns)
+        assert isinstance(tiled, TiledMatrix)
+        np.testing.assert_allclose(tiled.times(x), part @ x, atol=1e-12)
+        np.testing.assert_allclose(tiled.transposed_times(y), part.T @ y, atol=1e-12)
+        norms = scales**2 * np.append(y**2 @ squares, squares @ x**2)
+        np.testing.assert_allclose(tiled.squared_norms(scales), norms)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -14,6 +14,7 @@ so no product is cached, and the product, prox and anchor of a band share one pa
 import contextlib
 import functools
 import itertools
+import math
 from collections.abc import Callable
 from types import MethodType
 from typing import Any
@@ -26,6 +27,7 @@ from sigflow.linalg.maps import as_map
 from sigflow.linalg.norms import spectral_norm
 from sigflow.linalg.threads import thread_cap
 from sigflow.linalg.tiles import BandedMap, banded
+from sigflow.linalg.vectors import dot
 from sigflow.problems.async_form import AsyncForm
 
 _MARGIN = 1.02  # the norm is estimated from below
@@ -52,9 +54,9 @@ class LinearizedLoop(Record):
     move: Vector  # (x⁺, y⁺) − (x, y)
     ahead: Vector
 
-    def __init__(self, form: AsyncForm, weights: Vector, *, anchored: bool) -> None:
-        self.B = B = banded(as_map(form.B))
-        self.columns, self.anchored = form.shape[1], anchored
+    def __init__(self, B: Any, weights: Vector, *, anchored: bool) -> None:
+        self.B = B = banded(as_map(B))
+        self.columns, self.anchored = B.columns, anchored
         scales = np.sqrt(np.concatenate([1 / weights[: self.columns], weights[self.columns :]]))
         norm = _MARGIN * spectral_norm(B, scales=scales, tol=3e-4) or 1.0
         self._shortening = np.repeat([1 / norm, norm], [B.columns, B.rows])
@@ -73,7 +75,9 @@ class LinearizedLoop(Record):
 
     def restart(self, primal: Vector, dual: Vector, impedances: Vector) -> None:
         self.steps, self.age = self._shortening / impedances, 0
-        self.anchor[:] = self.state[:] = np.append(primal[: self.columns], -dual[self.columns :])
+        self.state[: self.columns] = primal[: self.columns]
+        np.negative(dual[self.columns :], out=self.state[self.columns :])
+        self.anchor[:] = self.state
 
     def port_side(self) -> tuple[Vector, Vector]:
         return self.v.copy(), (self.signal - self.v) / self.steps
@@ -83,10 +87,14 @@ class LinearizedLoop(Record):
         return self.port_side()
 
     def residual(self) -> float:
-        of_x, of_y = np.split(self.move**2, [self.columns])
-        return float(
-            np.sqrt(of_x @ (1 / self.steps[: self.columns]) + of_y @ self.steps[self.columns :])
-        )
+        return math.sqrt(dot(self.move, self.misfits()))
+
+    def misfits(self) -> Vector:
+        """The last move, as a slope for each column and as a value for each row."""
+        misfits, n = np.empty(len(self.move)), self.columns
+        np.divide(self.move[:n], self.steps[:n], out=misfits[:n])
+        np.multiply(self.move[n:], self.steps[n:], out=misfits[n:])
+        return misfits
 
     def run(self, count: int) -> None:
         """Threads share the bands of each side, which changes no bit of the result."""

@@ -5,12 +5,15 @@ Leaving such ports out makes an iteration cheaper. It also lets the rest be equi
 themselves, which speeds up the rows and columns whose large entries have all gone.
 """
 
+from typing import Any
+
 import numpy as np
 
-from sigflow._jit import Flags, Vector
-from sigflow.linalg.equilibration import unit_length_scales
-from sigflow.linalg.maps import StoredMatrix, as_stored
+from sigflow._jit import Flags, Vector, kernel
+from sigflow.linalg.deadline import checkpoint
+from sigflow.linalg.maps import as_stored
 from sigflow.linalg.norms import largest, root_mean_square
+from sigflow.linalg.tiles import BandedMap, banded, banded_part
 from sigflow.nonlinearities.linear import Box
 from sigflow.operators.splittings.primal_dual.banded import LinearizedLoop
 from sigflow.problems.async_form import AsyncForm
@@ -18,6 +21,7 @@ from sigflow.problems.base import Residuals
 
 _SAFETY = 3.0  # a port rests if it is this many of its recent moves away from moving
 _FIRST_STEPS = 80
+_LENGTH_PASSES = 3
 _TINY = 1e-100
 _WORTHWHILE = 0.9  # the share of the ports to which a screening must cut them
 _STALE = 1.3  # or else it waits until the iterations have grown by this factor
@@ -29,18 +33,20 @@ _URGENT = 0.5  # a resting port that would move this share of the largest move i
 class ScreenedLoop:
     """A `LinearizedLoop` for `Box` ports, which are screened at each restart.
 
-    A port that had to be woken never rests again, so it cannot mislead the loop twice.
+    A port that had to be woken never rests again, so it cannot mislead the loop twice. The live
+    ports are picked out by lists of their numbers, which is many times quicker than by a mask.
     """
 
     _sides: tuple[Vector, Vector] | None  # the ports' values and slopes, once asked for
 
-    def __init__(self, form: AsyncForm, weights: Vector, *, anchored: bool) -> None:
-        self._columns, self._anchored, self._weights = form.shape[1], anchored, weights
+    def __init__(self, B: Any, weights: Vector, *, anchored: bool) -> None:
+        B = banded(as_stored(B))
+        self._columns, self._anchored, self._weights = B.columns, anchored, weights
         self._scales = np.sqrt(weights)
         self._scales[: self._columns] **= -1
-        self._scales = unit_length_scales(as_stored(form.B), self._scales, np.inf)
+        self._scales = _unit_length_scales(B, self._scales, np.inf)
         self._whole_weights = _weights_for(self._scales, self._columns)
-        self._whole = LinearizedLoop(form, self._whole_weights, anchored=anchored)
+        self._whole = LinearizedLoop(B, self._whole_weights, anchored=anchored)
 
     @property
     def age(self) -> int:
@@ -52,7 +58,8 @@ class ScreenedLoop:
         self._form, self._box = form, ports
         self._whole.connect(form)
         self._loop, self._live_weights = self._whole, self._whole_weights
-        self._live, self._woken = np.ones(len(ports.cost), bool), np.zeros(len(ports.cost), bool)
+        self._woken = np.zeros(len(ports.cost), bool)
+        self._live, self._resting = np.arange(len(ports.cost)), np.arange(0)
         self._steps, self._is_misled = 0, False
 
     def restart(self, primal: Vector, dual: Vector, impedances: Vector) -> None:
@@ -60,8 +67,9 @@ class ScreenedLoop:
         if self._steps >= _FIRST_STEPS:
             self._screen(primal, dual)
         self._origin, self._sides, self._is_misled = (primal, dual), None, False
-        live = self._live
-        self._loop.restart(primal[live], dual[live], self._balance * self._live_weights)
+        self._units = self._scales.copy()  # puts a column's slope and a row's value on one scale
+        self._units[: self._columns] /= self._balance
+        self._loop.restart(primal[self._live], dual[self._live], self._balance * self._live_weights)
 
     def run(self, count: int) -> None:
         if self._is_misled:
@@ -97,78 +105,102 @@ class ScreenedLoop:
 
     def _complete(self) -> tuple[Vector, Vector]:
         """Every port's value and slope. Notes whether a resting port now wants to move."""
-        values, slopes = (each.copy() for each in self._origin)
-        live, B, n = self._live, self._whole.B, self._columns
-        values[live], slopes[live] = self._loop.port_side()
-        values[live] += self._held[0]
-        slopes[live] -= self._held[1]
-        np.copyto(values[n:], B.times(values[:n]), where=~live[n:])
-        np.copyto(slopes[:n], B.transposed_times(-slopes[n:]), where=~live[:n])
-        pressing = -(self._margins(values, slopes) * self._units())[~live]
-        self._is_misled = pressing.max(initial=0.0) > _URGENT * self._largest_misfit()
+        B, n, count = self._whole.B, self._columns, self._loop.columns
+        (values, slopes), (live_values, live_slopes) = (
+            np.empty((2, sum(B.shape))),
+            self._loop.port_side(),
+        )
+        columns, rows = self._live[:count], self._live[count:]
+        values[:n], slopes[n:] = self._origin[0][:n], self._origin[1][n:]
+        values[columns], slopes[rows] = live_values[:count], live_slopes[count:]
+        values[n:], slopes[:n] = B.times(values[:n]), B.transposed_times(-slopes[n:])
+        values[rows] = live_values[count:] + self._held
+        slopes[columns] = live_slopes[:count] - self._priced
+        margins = self._margins(values, slopes, self._units)
+        misfit = largest(self._loop.misfits() * self._units[self._live])
+        self._is_misled = -margins[self._resting].min(initial=0.0) > _URGENT * misfit
         return values, slopes
 
-    def _units(self) -> Vector:
-        """What puts a column's slope and a row's value on one scale."""
-        units = self._scales.copy()
-        units[: self._columns] /= self._balance
-        return units
-
-    def _largest_misfit(self) -> float:
-        loop = self._loop
-        of_x, of_y = np.split(loop.move, [loop.columns])
-        misfits = np.append(of_x / loop.steps[: len(of_x)], of_y * loop.steps[len(of_x) :])
-        return largest(misfits * self._units()[self._live])
-
-    def _margins(self, values: Vector, slopes: Vector) -> Vector:
-        """How far a column's slope, or a row's value, may go before its port moves."""
-        box, n = self._box, self._columns
-        margins = np.minimum(values - box.lower, box.upper - values)
-        x, reduced_costs = values[:n], box.cost[:n] - slopes[:n]
-        rising = np.where(x < box.upper[:n], reduced_costs, np.inf)
-        falling = np.where(x > box.lower[:n], -reduced_costs, np.inf)
-        margins[:n] = np.minimum(rising, falling)
+    def _margins(self, values: Vector, slopes: Vector, units: Vector) -> Vector:
+        margins, box = units.copy(), self._box
+        _multiply_by_margins(
+            box.lower, box.upper, box.cost[: self._columns], values, slopes, margins
+        )
         return margins
 
     def _screen(self, values: Vector, slopes: Vector) -> None:
-        n, margins = self._columns, self._margins(values, slopes) * self._scales
-        moves = np.append(slopes[:n] - self._origin[1][:n], values[n:] - self._origin[0][n:])
-        moves = np.abs(moves) * self._scales
+        n, margins = self._columns, self._margins(values, slopes, self._scales)
+        moves, resting = np.empty(len(margins)), self._resting
+        np.subtract(slopes[:n], self._origin[1][:n], out=moves[:n])
+        np.subtract(values[n:], self._origin[0][n:], out=moves[n:])
+        np.abs(moves, out=moves)
+        moves *= self._scales
         for side in np.split(moves, [n]):
             side += root_mean_square(side)
-        self._woken |= ~self._live & (margins < 0)
-        live = self._woken | ~(margins > _SAFETY * moves)
-        is_threatened = (~self._live & (margins < moves)).any()
-        if is_threatened or live.sum() < _WORTHWHILE * self._live.sum() or self._is_stale():
-            self._keep(live, margins[live] > 0, values)
+        self._woken[resting[margins[resting] < 0]] = True
+        is_live = self._woken | ~(margins > _SAFETY * moves)
+        is_threatened = (margins < moves)[resting].any()
+        is_smaller = np.count_nonzero(is_live) < _WORTHWHILE * len(self._live)
+        if is_threatened or is_smaller or self._is_stale():
+            self._keep(is_live, margins > 0, values)
 
     def _is_stale(self) -> bool:
         return self._loop is not self._whole and self._steps >= _STALE * self._screened_at
 
-    def _keep(self, live: Flags, idle: Flags, values: Vector) -> None:
+    def _keep(self, is_live: Flags, is_idle: Flags, values: Vector) -> None:
         """Make the loop of the live ports, in which the others are part of the bounds and costs."""
-        box, B, n = self._box, self._whole.B, self._columns
-        part = as_stored(self._form.B).part(np.flatnonzero(live[n:]), np.flatnonzero(live[:n]))
-        held = B.times(np.where(live[:n], 0.0, values[:n]))
-        priced = B.transposed_times(np.where(live[n:], 0.0, box.cost[n:]))
-        cost = box.cost[:n] + priced
-        x = Box.trusting(*(each[live[:n]] for each in (box.lower[:n], box.upper[:n], cost)))
-        rows = box.lower[n:] - held, box.upper[n:] - held, box.cost[n:]
-        z = Box.trusting(*(each[live[n:]] for each in rows))
-        form = AsyncForm.trusting(part, {"x": (part.shape[1], x)}, {"z": (part.shape[0], z)})
-        scales = _scales_for_moving_ports(as_stored(part), self._scales[live], idle)
-        self._screened_at = self._steps
-        self._live, self._live_weights = live, _weights_for(scales, part.shape[1])
-        self._held = np.append(0 * priced, held)[live], np.append(priced, 0 * held)[live]
-        self._loop = LinearizedLoop(form, self._live_weights, anchored=self._anchored)
-        self._loop.connect(form)
+        box, B, n, live = self._box, self._whole.B, self._columns, np.flatnonzero(is_live)
+        columns, rows = np.split(live, [live.searchsorted(n)])
+        part = banded_part(as_stored(self._form.B), rows - n, columns)
+        self._held = B.times(values[:n] * ~is_live[:n])[rows - n]
+        prices = box.cost[n:] * ~is_live[n:]
+        self._priced = (
+            B.transposed_times(prices)[columns] if prices.any() else np.zeros(len(columns))
+        )
+        x = Box.trusting(box.lower[columns], box.upper[columns], box.cost[columns] + self._priced)
+        z = Box.trusting(box.lower[rows] - self._held, box.upper[rows] - self._held, box.cost[rows])
+        scales = _scales_for_moving_ports(part, self._scales[live], is_idle[live])
+        self._screened_at, self._live_weights = self._steps, _weights_for(scales, len(columns))
+        self._live, self._resting = live, np.flatnonzero(~is_live)
+        self._loop = LinearizedLoop(part, self._live_weights, anchored=self._anchored)
+        self._loop.connect(
+            AsyncForm.trusting(part, {"x": (len(columns), x)}, {"z": (len(rows), z)})
+        )
 
 
-def _scales_for_moving_ports(B: StoredMatrix, first: Vector, idle: Flags) -> Vector:
+@kernel
+def _multiply_by_margins(
+    lower: Vector, upper: Vector, costs: Vector, values: Vector, slopes: Vector, out: Vector
+) -> None:
+    """By how far a column's slope, or a row's value, may go before its port moves."""
+    for k in range(len(out)):
+        below, above = values[k] - lower[k], upper[k] - values[k]
+        if k < len(costs):
+            reduced_cost = costs[k] - slopes[k]
+            below = -reduced_cost if below > 0 else np.inf
+            above = reduced_cost if above > 0 else np.inf
+        out[k] *= below if below < above else above
+
+
+def _scales_for_moving_ports(B: BandedMap, first: Vector, is_idle: Flags) -> Vector:
     """Equilibrate the moving ports among themselves, and then fit the idle ones in."""
-    scales = np.where(idle, first, unit_length_scales(B, np.where(idle, 0.0, first), _MOST_GAIN))
-    lengths = np.sqrt(B.scaled_norms(scales, squares=True))
-    return np.where(idle, first * _IDLE_LENGTH / np.maximum(lengths, _IDLE_LENGTH / 1.5), scales)
+    scales, idle = _unit_length_scales(B, first * ~is_idle, _MOST_GAIN), np.flatnonzero(is_idle)
+    scales[idle] = first[idle]
+    lengths = np.sqrt(B.squared_norms(scales)[idle])
+    scales[idle] *= _IDLE_LENGTH / np.maximum(lengths, _IDLE_LENGTH / 1.5)
+    return scales
+
+
+def _unit_length_scales(B: BandedMap, scales: Vector, most_gain: float) -> Vector:
+    """Go on from `scales` towards lines of equal 2-norm, raising none by more than `most_gain`."""
+    ceiling = most_gain * scales
+    for _ in range(_LENGTH_PASSES):
+        checkpoint()
+        norms = B.squared_norms(scales)
+        norms += norms == 0
+        np.sqrt(np.sqrt(norms, out=norms), out=norms)
+        scales = np.minimum(np.divide(scales, norms, out=norms), ceiling, out=norms)
+    return scales
 
 
 def _weights_for(scales: Vector, columns: int) -> Vector:

@@ -26,6 +26,7 @@ from sigflow.problems.base import Assessment
 
 _CHECK_EVERY = 40
 _FIRST_CHECK = 10
+_CHECK_COST = 20  # in iterations of the loop with no factor
 _REDUCTION = 0.01  # of the error in each matrix-free solve
 _COSTLY = 1e5  # operations in an iteration beside which a check's overhead is small
 _PATIENCE = 0.03  # the share of its rival's cost that the loop may spend
@@ -93,7 +94,7 @@ class TunedLoop(Stage):
             if form.is_stored and form.quadratic is None:
                 screens = self._tuning.screening and isinstance(self._ports, Box)
                 kind = ScreenedLoop if screens else LinearizedLoop
-                return kind(form, self.impedances.weights, anchored=anchored)
+                return kind(form.B, self.impedances.weights, anchored=anchored)
             self.block.reduction = _REDUCTION
         return AnchoredLoop(self.block, sum(form.shape), anchored=anchored)
 
@@ -134,7 +135,8 @@ class TunedLoop(Stage):
         if self.block.solve_cost < _COSTLY:
             return _CHECK_EVERY
         if not isinstance(self._loop, AnchoredLoop):  # an iteration is far cheaper than a check
-            return min(max(2 * _FIRST_CHECK, self.iterations // 5), 3 * _CHECK_EVERY)
+            longest = max(3 * _CHECK_EVERY, math.isqrt(_CHECK_COST * self.iterations))
+            return min(max(2 * _FIRST_CHECK, self.iterations // 5), longest)
         return min(max(_FIRST_CHECK, self.iterations // 8), _CHECK_EVERY)
 
     def estimate(self) -> Estimate:
