@@ -147,7 +147,7 @@ class CachedProduct(Record):
         self.total.admit(worker)
         if self.dense:
             lane = self.total.lanes[worker][: self.total.size]
-            add_rows(self.columns[start:stop], change, lane, self._zeros(start, stop))
+            add_rows(self.columns[start:stop], change, lane, self.zeros(start, stop))
             return
         atomic = self.total.atomic
         lane = self.total.lanes[0 if atomic else worker]
@@ -178,7 +178,7 @@ class CachedProduct(Record):
     def dots_with(self, start: int, stop: int, vector: Vector, out: Vector) -> None:
         """out[: stop − start] = (Aᵀ vector)[start:stop]."""
         if self.dense:
-            _dot_rows(self.columns[start:stop], vector, out, self._zeros(start, stop))
+            dot_rows(self.columns[start:stop], vector, out, self.zeros(start, stop))
             return
         for j in range(start, stop):
             total = 0.0
@@ -187,7 +187,8 @@ class CachedProduct(Record):
             out[j - start] = total
 
     @kernel
-    def _zeros(self, start: int, stop: int) -> int:
+    def zeros(self, start: int, stop: int) -> int:
+        """How many these columns of a dense A all begin with."""
         zeros = self.total.size
         for j in range(start, stop):
             zeros = min(zeros, self.leading[j])
@@ -198,7 +199,8 @@ class CachedProduct(Record):
 
 
 @kernel
-def _dot_rows(rows: Matrix, vector: Vector, out: Vector, skip: int) -> None:
+def dot_rows(rows: Any, vector: Vector, out: Vector, skip: int) -> None:
+    """out = rows @ vector, but for the first `skip` entries of each row."""
     fours, vector = len(rows) - len(rows) % 4, vector[skip:]
     for k in range(0, fours, 4):
         a, b, c, d = rows[k][skip:], rows[k + 1][skip:], rows[k + 2][skip:], rows[k + 3][skip:]
@@ -217,7 +219,7 @@ def _dot_rows(rows: Matrix, vector: Vector, out: Vector, skip: int) -> None:
 
 
 @kernel
-def add_rows(rows: Matrix, factors: Vector, out: Vector, skip: int) -> None:
+def add_rows(rows: Any, factors: Vector, out: Vector, skip: int) -> None:
     """out += factors @ rows, but for the first `skip` entries."""
     fours, out = len(rows) - len(rows) % 4, out[skip:]
     for k in range(0, fours, 4):

@@ -29,7 +29,7 @@ class AssociativeArray(PortOperator):
 
     @kernel
     def increment(self, start: int, stop: int, change: Vector, worker: int) -> None:
-        self.product.add(start, stop, change, worker)
+        self.follow(start, stop, change, worker)
         self.move(start, stop, change)
 
     def refresh(self) -> None:

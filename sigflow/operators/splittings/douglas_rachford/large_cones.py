@@ -14,7 +14,7 @@ from sigflow.nonlinearities.cones.second_order import second_order_factors
 from sigflow.operators.coordinates import Plan
 from sigflow.operators.shared import SharedVector, add_rows
 from sigflow.operators.splittings.douglas_rachford.step import DouglasRachford
-from sigflow.operators.splittings.parts.coupling import BasisCoupling, suits_a_basis
+from sigflow.operators.splittings.parts.basis import BasisCoupling, suits_a_basis
 from sigflow.operators.splittings.parts.response import parts_of
 from sigflow.problems.async_form import AsyncForm
 from sigflow.problems.base import Problem
@@ -49,6 +49,8 @@ class LargeConeDouglasRachford(DouglasRachford):
 
     `c` holds only the constant. `tails` holds, for each cone, Uᵀ(t's tail) and then ‖tail‖².
     """
+
+    may_round = False
 
     sign: float
     heads: Integers

@@ -47,7 +47,7 @@ class DouglasRachford(TunedPorts):
         self.m.respond(start, stop, scratch)
         for k in range(start, stop):
             self.c[k], scratch[k - start] = scratch[k - start], scratch[k - start] - self.c[k]
-        self.product.add(start, stop, scratch, worker)
+        self.follow(start, stop, scratch, worker)
 
     def refresh(self) -> None:
         self.c[:] = self.m.of(self.state)

@@ -7,7 +7,7 @@ linear block's side and v on the nonlinearities', G c = 2 u − c and m(d) = 2 v
 import time
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -17,15 +17,16 @@ from sigflow.operators.adaptation.impedances import Impedances
 from sigflow.operators.adaptation.retuning import Retuning
 from sigflow.operators.coordinates import Plan
 from sigflow.operators.shared import CachedProduct
-from sigflow.operators.splittings.parts.coupling import (
-    Coupling,
-    FactoredCoupling,
-    weighted_coupling,
+from sigflow.operators.splittings.parts.basis import (
+    RoundedBasisCoupling,
+    basis_coupling,
+    suits_a_basis,
 )
+from sigflow.operators.splittings.parts.coupling import Coupling, FactoredCoupling
 from sigflow.operators.splittings.parts.halpern import HalpernOperator, Reading
 from sigflow.operators.splittings.parts.response import Response
 from sigflow.problems.async_form import AsyncForm
-from sigflow.problems.base import Problem
+from sigflow.problems.base import Assessment, Problem
 
 
 class PortOperator(HalpernOperator):
@@ -33,11 +34,16 @@ class PortOperator(HalpernOperator):
 
     m: Response
     look_up: Callable[[int, int, Vector, Vector, int], None]
+    follow: Callable[[int, int, Vector, int], None]
     product: CachedProduct
 
     def _connect(self, coupling: Coupling, m: Response) -> None:
         self._coupling, self.m = coupling, m
-        self.look_up, self.product = coupling.look_up, coupling.product
+        self.look_up, self.follow, self.product = (
+            coupling.look_up,
+            coupling.follow,
+            coupling.product,
+        )
         self._set_pace(coupling.entries)
 
     def prepare(self, plan: Plan) -> None:
@@ -56,13 +62,20 @@ class PortOperator(HalpernOperator):
 class TunedPorts(PortOperator):
     """Unless `plain`, the ports are equilibrated, and retuned when the anchor restarts."""
 
+    may_round: ClassVar[bool] = True  # whether a large basis may be held in single precision
+
     def __init__(self, form: AsyncForm, reach: float, plain: bool) -> None:
         size = sum(form.shape)
         self._form, self._impedances = form, self._first_impedances(form, plain)
         if plain:
             self._impedances.balance = 1.0
         super().__init__(size, reach, plain)
-        self._block = weighted_coupling(form, self._retuning.block_weights())
+        weights = self._retuning.block_weights()
+        self._block = (
+            basis_coupling(form, weights, may_round=self.may_round and not plain)
+            if suits_a_basis(form)
+            else FactoredCoupling(form, weights)
+        )
         self._connect(self._block, Response(form.ports(), size))
         self._factorizations, self._refactor_seconds = 1, 0.0
 
@@ -104,8 +117,16 @@ class TunedPorts(PortOperator):
         self.start_from(last.x, last.y)
         return True
 
+    def adapt(self, assessment: Assessment) -> None:
+        super().adapt(assessment)
+        block = self._block
+        # A certificate is read from the iterate's drift, and must hold to 1e-9.
+        if self._drift.likely and isinstance(block, RoundedBasisCoupling) and block.is_rounded:
+            block.keep_every_digit()
+            self.refresh()
+
     def details(self) -> dict[str, Any]:
-        block = type(self._block).__name__.removesuffix("Coupling").lower()
+        block = "factored" if isinstance(self._block, FactoredCoupling) else "basis"
         return super().details() | {
             "block": block,
             "factorizations": self._factorizations,
