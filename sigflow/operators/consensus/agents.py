@@ -15,11 +15,12 @@ import numpy as np
 import scipy.sparse
 
 from sigflow._inputs import AnyMatrix
-from sigflow._jit import Integers, Matrix, Record, Vector, kernel
+from sigflow._jit import Indices, Integers, Matrix, Record, Vector, kernel
+from sigflow.linalg.maps import as_stored, stack_rows
 from sigflow.linalg.projectors import Projector
 from sigflow.linalg.projectors.choice import FACTOR_LIMIT, unfactored
+from sigflow.linalg.projectors.small_blocks import SmallBlocksProjector
 from sigflow.nonlinearities.differentiable import SumSquares
-from sigflow.problems.composite import stack_rows
 from sigflow.problems.network import Network, Term
 from sigflow.problems.row_blocks import Block
 
@@ -44,7 +45,7 @@ class Agents(NamedTuple):
             if type(function) is not SumSquares or not (is_identity or size <= max(rows, _SMALL)):
                 agents.terms[number] = term
                 continue
-            weighted = A.T * function.weight
+            weighted: Any = A.T * function.weight
             agents.costs[agent] -= weighted @ function.center
             gram, before = weighted @ A, agents.curvatures.get(agent)
             agents.curvatures[agent] = gram if before is None else before + gram
@@ -79,7 +80,10 @@ class AgentGroup(Block):
     """Its ports are the waves on its agents' arcs, and then their private rows."""
 
     def __init__(self, data: AgentData) -> None:
-        self._data, self.has_cost = data, bool(data.costs.any() or abs(data.P).sum())
+        self._data, self.has_cost = (
+            data,
+            bool(data.costs.any() or as_stored(data.P).count_nonzero()),
+        )
         self._projection: AgentProjection | None = None
 
     def fingerprint(self) -> tuple[int, float]:
@@ -105,36 +109,45 @@ def _spread(stacked: AnyMatrix, owners: Integers, count: int) -> Any:
 class AgentProjection(Record):
     """Pools each agent's waves, solves for its x, and gives that x to all its arcs."""
 
-    arcs: Integers
-    costs: Matrix
-    weights: Vector
-    # The projectors' vectors lie end to end in `work`, with each agent's x and each row here.
-    x_at: Integers
-    row_at: Integers
-    starts: Integers
+    # The projectors' vectors lie end to end in `work`.
     work: Vector
+    starts: Integers
+    wave_at: Indices  # the entry of `work` that each port meets
+    row_at: Indices
+    pulls: Vector  # −c, in the places of `work`
+    weights: Vector
     solves: Sequence[Callable[[Vector], None]]
 
     def __init__(self, data: AgentData) -> None:
-        """Small agents share one sparse factor. It needs `set_weights` before it can project."""
-        self.arcs, self.costs, P, B, owners = data
-        (count, size), order = self.costs.shape, np.argsort(owners, kind="stable")
-        agents, ends = np.arange(count), np.searchsorted(owners[order], np.arange(count + 1))
-        self.x_at, self.row_at, B = size * agents, np.empty(len(owners), np.int64), B[order]
-        if B.size + P.size > _OWN_FACTOR * count:
-            pairs = [(B[ends[k] : ends[k + 1]], P[k * size : (k + 1) * size]) for k in agents]
-            self.x_at += ends[:-1]
-            self.row_at[order] = size * (owners[order] + 1) + np.arange(len(owners))
+        """Small agents share one projector. It needs `set_weights` before it can project."""
+        arcs, costs, P, B, owners = data
+        (count, size), order = costs.shape, np.argsort(owners, kind="stable")
+        agents, owners, B = np.arange(count), owners[order], B[order]
+        x_at, row_at = size * agents, size * count + np.arange(len(owners))
+        lengths = [size * count + len(owners)]
+        projectors: list[Projector]
+        if not len(owners) and size <= _SMALL:
+            projectors = [SmallBlocksProjector(as_stored(P).dense())]
+        elif B.size + P.size <= _OWN_FACTOR * count:
+            B, P = _spread(B, owners, count), _spread(P, agents.repeat(size), count)
+            projectors = [unfactored(B, P, FACTOR_LIMIT)]
         else:
-            pairs = [(_spread(B, owners[order], count), _spread(P, agents.repeat(size), count))]
-            self.row_at[order] = size * count + np.arange(len(owners))
-        self.starts = np.cumsum([0, *(sum(B.shape) for B, _ in pairs)])
-        self.weights = np.zeros(0)
-        self._use([unfactored(B, P, FACTOR_LIMIT) for B, P in pairs])
+            ends = np.searchsorted(owners, np.arange(count + 1))
+            x_at, row_at = x_at + ends[:-1], size * (owners + 1) + np.arange(len(owners))
+            lengths = (size + np.diff(ends)).tolist()
+            pairs = ((B[ends[k] : ends[k + 1]], P[k * size : (k + 1) * size]) for k in agents)
+            projectors = [unfactored(*pair, FACTOR_LIMIT) for pair in pairs]
+        places = x_at[:, np.newaxis] + np.arange(size)
+        self.wave_at = places.repeat(arcs, axis=0).ravel().astype(np.uint32)
+        self.row_at = row_at[np.argsort(order)].astype(np.uint32)
+        self.starts, self.weights = np.cumsum([0, *lengths]), np.zeros(0)
+        self.pulls = np.zeros(self.starts[-1])
+        self.pulls[places] = -costs
+        self._use(projectors)
 
     def _use(self, projectors: list[Projector]) -> None:
         self._projectors, self.solves = projectors, [each.solve for each in projectors]
-        self.work = np.zeros(self.starts[-1])
+        self.work = np.zeros(len(self.pulls))
 
     def twin(self) -> Self:
         """A projection for another thread, which shares the factors."""
@@ -143,37 +156,24 @@ class AgentProjection(Record):
         return twin
 
     def set_weights(self, weights: Vector) -> None:
-        self.weights, size = weights.copy(), self.costs.shape[1]
-        waves, pooled = len(weights) - len(self.row_at), np.empty(len(self.work))
-        totals = np.add.reduceat(
-            weights[:waves].reshape(-1, size), np.cumsum(self.arcs) - self.arcs
-        )
-        pooled[self.x_at[:, np.newaxis] + np.arange(size)] = totals
-        pooled[self.row_at] = weights[waves:]
+        self.weights = weights.copy()
+        pooled = np.bincount(np.append(self.wave_at, self.row_at), weights).astype(np.float64)
         for k, projector in enumerate(self._projectors):
             projector.set_weights(pooled[self.starts[k] : self.starts[k + 1]])
 
     @kernel
     def project(self, r: Vector, u: Vector) -> None:
-        size, weights, work, port = self.costs.shape[1], self.weights, self.work, 0
-        for agent in range(len(self.arcs)):
-            x, end = self.x_at[agent], port + size * self.arcs[agent]
-            for j in range(size):
-                total = -self.costs[agent, j]
-                for at in range(port + j, end, size):
-                    total += weights[at] * r[at]
-                work[x + j] = total
-            port = end
-        for k in range(len(self.row_at)):
-            work[self.row_at[k]] = r[port + k]
+        weights, work, pulls = self.weights, self.work, self.pulls
+        wave_at, row_at, waves = self.wave_at, self.row_at, len(self.wave_at)
+        for i in range(len(work)):
+            work[i] = pulls[i]
+        for port in range(waves):
+            work[wave_at[port]] += weights[port] * r[port]
+        for k in range(len(row_at)):
+            work[row_at[k]] = r[waves + k]
         for k in range(len(self.solves)):
             self.solves[k](work[self.starts[k] : self.starts[k + 1]])
-        for k in range(len(self.row_at)):
-            u[port + k] = r[port + k] + work[self.row_at[k]] / weights[port + k]
-        port = 0
-        for agent in range(len(self.arcs)):
-            x = self.x_at[agent]
-            for _ in range(self.arcs[agent]):
-                for j in range(size):
-                    u[port + j] = work[x + j]
-                port += size
+        for port in range(waves):
+            u[port] = work[wave_at[port]]
+        for k in range(len(row_at)):
+            u[waves + k] = r[waves + k] + work[row_at[k]] / weights[waves + k]
