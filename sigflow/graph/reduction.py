@@ -9,6 +9,7 @@ from sigflow._inputs import InputError
 from sigflow._jit import Vector
 from sigflow.graph import checks
 from sigflow.graph.blocks import Input, Noise, Prox, Samples, Scattering
+from sigflow.graph.blocks.agents import AgentStack
 from sigflow.graph.blocks.base import AffineMap
 from sigflow.graph.blocks.functions import Memoryless
 from sigflow.graph.blocks.timing import Memory
@@ -34,6 +35,8 @@ def reduce_loop(graph: Graph) -> "ReducedLoop":
     """
     wiring = flatten(wiring_of(graph)).copy()
     checks.check_wires(wiring)
+    if wiring.names_of(AgentStack):
+        raise InputError("a network's graph is for simulate; give solve the Network itself")
     moving = wiring.names_of((Samples, Input, Noise)) + [
         str(count)
         for count, targets in counts_in_use(wiring).items()

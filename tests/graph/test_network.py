@@ -162,3 +162,8 @@ def test_other_problems_have_no_links_or_agents():
         sf.synthesize(WHOLE, link=Link())
     with pytest.raises(sf.InputError, match="no agents"):
         _ = sf.simulate(sf.synthesize(WHOLE), 1).agents
+
+
+def test_solve_wants_the_network_and_not_its_graph():
+    with pytest.raises(sf.InputError, match="give solve the Network itself"):
+        sf.solve(sf.synthesize(NET))
