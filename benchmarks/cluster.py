@@ -1,7 +1,7 @@
 """Partitioned solves on real worker processes, with all traffic on 127.0.0.1.
 
-Every problem is a lasso whose dense blocks of samples are generated on the workers. Name parts to
-run only those; all four take about three minutes and 4 GB.
+The problems are lassos, whose dense blocks of samples are generated on the workers, and a network.
+Name parts to run only those; all four take about four minutes and 4 GB.
 """
 
 import argparse
@@ -14,15 +14,20 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import distributed
+import networkx as nx
 import numpy as np
 
 import sigflow as sf
 from benchmarks.tables import Target, print_table, print_targets
 from sigflow._inputs import Array
+from sigflow.operators.consensus.rows import JUNCTION_COLUMNS
+from sigflow.problems.base import Problem
 from sigflow.runtime.cluster.dask_transport import local_cluster
 from sigflow.runtime.cluster.simulated import Simulated
+from sigflow.solving.methods.base import Resources
 
 GB = 1e9
+LINK = 1.25e9  # bytes in a second
 
 
 class Layout(NamedTuple):
@@ -43,7 +48,7 @@ def truth(columns: int) -> Array:
     return np.where(np.arange(columns) % 5 == 0, random.standard_normal(columns), 0.0)
 
 
-def samples(block: int, rows: int, columns: int) -> tuple[Array, sf.nonlinearities.Nonlinearity]:
+def samples(block: int, rows: int, columns: int) -> tuple[Array, sf.nonlinearities.SumSquares]:
     random = np.random.default_rng([1, block])
     A = random.standard_normal((rows, columns))
     return A, sf.nonlinearities.SumSquares(center=A @ truth(columns) + random.standard_normal(rows))
@@ -67,8 +72,9 @@ def workers(count: int, **options: Any) -> Iterator[Any]:
     """A client of workers that have loaded their kernels."""
     with (
         local_cluster(count, **options) as cluster,
-        distributed.Client(cluster, direct_to_workers=True) as client,
+        distributed.Client(cluster.scheduler_address, direct_to_workers=True) as client,
     ):
+        client.cluster = cluster  # opened by address, it does not share the scheduler's thread
         solve(Layout(count, 50, 5), client)
         yield client
 
@@ -139,62 +145,143 @@ def straggler() -> list[Target]:
 
 
 class Costs(NamedTuple):
-    """Of one update, with its share of the checks."""
+    """Of one iteration between two checks, and then of a whole solve."""
 
-    ports: float
+    ports: int
     bytes: float
-    worker_seconds: float
     client_seconds: float
+    peer_bytes: float
+    workers_seconds: float
+    update_seconds: float
+    rounds: float  # each is one message from the client to every worker
+    checks: int
+    all_bytes: int
+    all_client_seconds: float
 
 
-def measured_costs(layout: Layout, client: Any) -> Costs:
-    method = sf.methods.Partitioned()
-    solver = sf.Solver(lasso(layout), method, tol=1e-30, max_iterations=40, cluster=client)
-    before, started = solver.solve().details["bytes"], time.process_time()
-    details, updates = solver.solve().details, 40 * layout.blocks
-    client_seconds = (time.process_time() - started) / updates
-    travelled = (details["bytes"] - before) / updates
-    return Costs(layout.rows + layout.columns, travelled, details["update_seconds"], client_seconds)
+def client_time(client: Any) -> float:
+    """The processor time of the client's two threads, without the scheduler's."""
+
+    async def of_event_loop() -> float:
+        return time.thread_time()
+
+    return time.thread_time() + float(client.sync(of_event_loop))
 
 
-def model() -> list[Target]:
-    layouts = Layout(1, 3_000, 1_000), Layout(1, 100_000, 200)
-    with workers(1) as client:
-        small, large = costs = [measured_costs(layout, client) for layout in layouts]
-    print_table(
-        "Measured, for each update",
-        ["Block", "Ports", "Bytes", "Worker, ms", "Client, ms"],
-        [
-            (f"{layout.rows:,} × {layout.columns:,}", ports, size, 1e3 * worker, 1e3 * own)
-            for layout, (ports, size, worker, own) in zip(layouts, costs, strict=True)
-        ],
-    )
-    entry_seconds = large.worker_seconds / (layouts[1].rows * layouts[1].columns)
-    port_seconds = (large.client_seconds - small.client_seconds) / (large.ports - small.ports)
+def measured_costs(problem: Problem, blocks: int, client: Any) -> Costs:
+    method = sf.methods.Partitioned(blocks=blocks, synchronous=True, rebalance=False)
+    started = client_time(client)
+    result = sf.solve(problem, method, cluster=client)
+    if result.status != "optimal":
+        raise RuntimeError(f"{problem} ended {result.status}")
+    whole = len(result.history), result.details["bytes"], client_time(client) - started
+
+    resources = Resources(1, 0, client)
+    with contextlib.closing(method.build(method.prepare(problem, resources), resources)) as runtime:
+
+        def counts() -> Array:
+            details, of_workers = runtime.details(), sum(client.run(time.process_time).values())
+            return np.array(
+                [details["bytes"], client_time(client), details["peer_bytes"], of_workers]
+            )
+
+        runtime.advance(20)
+        before, iterations, rounds = counts(), 0, 0
+        while iterations < 60:
+            runtime.advance(count := runtime.operator.iterations_to_check())
+            iterations, rounds = iterations + count, rounds + 1
+        (size, own, posted, theirs), details = (counts() - before) / iterations, runtime.details()
+    each = size, own, posted, theirs, details["update_seconds"], rounds / iterations
+    return Costs(details["ports"], *each, *whole)
+
+
+def agents_on_a_grid(size: int) -> sf.Network:
+    local = [samples(k, 2 * size, size) for k in range(400)]
+    models = [sf.models.least_squares(A, loss.center) for A, loss in local]
+    return sf.Network(nx.grid_2d_graph(20, 20), models)
+
+
+def traffic() -> list[Target]:
+    costs: dict[tuple[str, int], list[Costs]] = {}
+    networks = [agents_on_a_grid(size) for size in (2, 40)]
+    with workers(2) as client:
+        for count in (2, 4, 8):
+            client.cluster.scale(count)
+            client.wait_for_workers(count)
+            lassos = [lasso(Layout(count, rows, 50)) for rows in (1000, 20_000)]
+            for kind, problems in (("Lasso", lassos), ("Network", networks)):
+                sf.solve(problems[0], cluster=client, max_iterations=1)  # new workers load kernels
+                costs[kind, count] = [measured_costs(each, count, client) for each in problems]
+    header = [
+        "Problem",
+        "Workers",
+        "Ports",
+        "Client, bytes",
+        "Client, ms",
+        "Between workers, bytes",
+    ]
+    rows = [
+        (
+            *(*key, each.ports, each.bytes, 1e3 * each.client_seconds, each.peer_bytes),
+            *(each.checks, each.all_bytes / each.ports),
+        )
+        for key, pair in costs.items()
+        for each in pair
+    ]
+    title = "For each iteration between checks; and for a whole solve"
+    print_table(title, [*header, "Checks", "Client, bytes a port"], rows)
+    project(*costs["Lasso", 8], Layout(8, 20_000, 50))
+
+    def growth(field: str) -> float:
+        """For each round, since the two problems need not review equally often."""
+        ratios = [
+            getattr(many, field) / many.rounds / (getattr(few, field) / few.rounds)
+            for few, many in costs.values()
+        ]
+        return float(np.exp(np.log(ratios).mean()))
+
+    work, note = "for 20 times the ports", "the geometric mean of six cases"
+    return [
+        Target(f"The client's bytes {work}", growth("bytes"), at_most=1.1, note=note),
+        Target(f"The client's time {work}", growth("client_seconds"), at_most=1.5, note=note),
+    ]
+
+
+def project(small: Costs, large: Costs, measured: Layout) -> None:
+    """The cost model of docs/cluster.md, with its constants from two runs on the same workers."""
+    added = large.ports - small.ports
+    entry = large.update_seconds / (measured.rows * measured.columns)
+    # The small run's time goes on its 2 (W − 1) waves, each of which has two ends.
+    wave = small.workers_seconds / (4 * (measured.blocks - 1))
+    order = large.client_seconds / measured.blocks
+    port = (large.all_client_seconds - small.all_client_seconds) / added
+    port += (large.all_bytes - small.all_bytes) / added / LINK
+    constants = 1e9 * entry, 1e3 * wave, 1e3 * order, 1e6 * port
+    header = ["Entry, ns", "Wave, ms", "Order, ms", "Port, µs"]
+    print_table("The cost model's constants", header, [constants])
     rows = []
     for count in (10, 100, 1000):
         iterations = solve(Layout(count, 50, 5), Simulated(count, jitter=0.2)).iterations
         for height, width in ((500_000, 1_000), (50_000, 10_000)):
-            ports = height + width
-            worker = entry_seconds * (height + width / 2) * width  # the matrix, and its factor
-            own = small.client_seconds + port_seconds * (ports - small.ports)
-            wire = ports * large.bytes / large.ports / 1.25e9
-            bounds = {"workers": worker + own + wire, "client": count * own, "link": count * wire}
-            slowest = max(bounds, key=bounds.__getitem__)
-            size = Layout(count, height, width).bytes / GB
-            times = bounds[slowest], slowest, iterations * bounds[slowest]
-            rows.append((count, f"{height:,} × {width:,}", size, iterations, *times))
-    header = ["Workers", "Block", "Matrix, GB", "Iterations", "Seconds each", "Bound by", "Seconds"]
+            junctions = max(1, min(count, width // JUNCTION_COLUMNS))
+            bounds = {
+                "blocks": entry * (height + width / 2) * width,  # the matrix, and its factor
+                "junction": 2 * count * (wave + 8 * width / junctions / LINK),
+                "client": count * order,
+            }
+            seconds = iterations * sum(bounds.values()), count * (height + width) * port
+            shape = f"{height:,} × {width:,}", Layout(count, height, width).bytes / GB
+            rows.append((count, *shape, iterations, max(bounds, key=bounds.__getitem__), *seconds))
+    header = ["Workers", "Block", "Matrix, GB", "Iterations", "Mostly", "Iterating, s", "Checks, s"]
     print_table("A projection, not a measurement: one block for each worker", header, rows)
     print(
-        "\nTimes are scaled from the table above, with a 10 Gbit/s link at the client, and leave"
-        "\nout loading and factoring. Iterations are from simulated delays, on blocks of 50 × 5."
+        "\nLinks carry 10 Gbit/s, and loading and factoring are left out. Checks include the set-up."
+        "\nIterations are from simulated delays, on blocks of 50 × 5."
     )
-    return []
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (memory, speed, straggler, model)}
+    parts = {part.__name__: part for part in (memory, speed, straggler, traffic)}
     parser = argparse.ArgumentParser(prog="python -m benchmarks.cluster", description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
     chosen = parser.parse_args().parts or list(parts)

@@ -14,7 +14,7 @@ import time
 import tracemalloc
 from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
@@ -34,7 +34,7 @@ class Case:
         self.topology = nx.connected_watts_strogatz_graph(agents, 6, 0.2, seed=0)
         self.A = random.standard_normal((agents, ROWS, SIZE))
         self.b = self.A @ random.standard_normal(SIZE) + random.standard_normal((agents, ROWS))
-        self.optimum = np.linalg.lstsq(self.A.reshape(-1, SIZE), self.b.ravel())[0]
+        self.optimum: Any = np.linalg.lstsq(self.A.reshape(-1, SIZE), self.b.ravel())[0]
         self.local = list(map(sf.models.least_squares, self.A, self.b))
 
     def lowered(self, optimum: Array | None = None) -> sf.Graph:
@@ -43,20 +43,20 @@ class Case:
         sf.simulate(graph, ticks=0)
         return graph
 
-    def numpy_loop(self, impedance: Array) -> Callable[[int], Array]:
-        """The same iteration, with whatever does not change worked out beforehand."""
+    def numpy_loops(self, impedance: Array) -> list[Callable[[int], Array]]:
+        """The same iteration, as fast as we can make it; and with the usual masks and `add.at`."""
         edges = np.array(self.topology.edges)
         holders = np.concatenate([edges[:, 0], edges[:, 1]])
         arcs = np.arange(len(holders))
         opposite = np.roll(arcs, len(edges))
         senders = holders[opposite]
-        pooling = scipy.sparse.csr_array((np.ones(len(arcs)), (holders, arcs)))
+        pooling: Any = scipy.sparse.csr_array((np.ones(len(arcs)), (holders, arcs)))
         stiffness = np.bincount(holders)[:, np.newaxis, np.newaxis] * np.diag(impedance)
         inverses = np.linalg.inv(self.A.transpose(0, 2, 1) @ self.A + stiffness)
         gains = inverses * impedance
         offsets = np.einsum("aij,akj,ak->ai", inverses, self.A, self.b)
 
-        def run(ticks: int) -> Array:
+        def tuned(ticks: int) -> Array:
             random, d = np.random.default_rng(0), np.zeros((len(arcs), SIZE))
             for _ in range(ticks):
                 x: Array = offsets + np.einsum("aij,aj->ai", gains, pooling @ d)
@@ -65,7 +65,17 @@ class Case:
                 d += (0.9 * arrived)[:, np.newaxis] * (sent - d)
             return x
 
-        return run
+        def usual(ticks: int) -> Array:
+            random, d = np.random.default_rng(0), np.zeros((len(arcs), SIZE))
+            for _ in range(ticks):
+                np.add.at(sums := np.zeros_like(offsets), holders, d)
+                x: Array = offsets + np.einsum("aij,aj->ai", gains, sums)
+                sent = (2 * x[holders] - d)[opposite]
+                arrived = random.random(len(arcs)) >= LOSS
+                d[arrived] += 0.9 * (sent[arrived] - d[arrived])
+            return x
+
+        return [tuned, usual]
 
 
 def least_seconds(*works: Callable[[], object], rounds: int = 5) -> list[float]:
@@ -86,6 +96,7 @@ class Figures(NamedTuple):
     error: float
     tick_seconds: float
     numpy_seconds: float
+    usual_seconds: float
     making_seconds: float
     bytes: int
 
@@ -100,18 +111,19 @@ def measure(case: Case, ticks: int) -> Figures:
     sf.simulate(graph := case.lowered(), ticks=2)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    loop = case.numpy_loop(graph.blocks["agents"].impedance)  # type: ignore[attr-defined]
-    if len(case.A) <= 3000 and not np.abs(loop(400) - case.optimum).max() < 1e-6:
-        raise RuntimeError("the NumPy loop does not converge")
-    none, ours, theirs, making = least_seconds(
+    tuned, usual = case.numpy_loops(graph.blocks["agents"].impedance)  # type: ignore[attr-defined]
+    if not np.allclose(tuned(3), usual(3)):
+        raise RuntimeError("the NumPy loops disagree")
+    none, ours, of_tuned, of_usual, making = least_seconds(
         lambda: sf.simulate(graph, ticks=0),
         lambda: sf.simulate(graph, ticks=ticks),
-        lambda: loop(ticks // 4),
+        lambda: tuned(ticks // 4),
+        lambda: usual(ticks // 8),
         case.lowered,
         rounds=5 if len(case.A) <= 3000 else 2,
     )
-    times = (ours - none) / ticks, theirs / (ticks // 4), making
-    return Figures(len(case.A), np.count_nonzero(distances > 1e-6), distances[-1], *times, peak)
+    times = (ours - none) / ticks, of_tuned / (ticks // 4), of_usual / (ticks // 8), making
+    return Figures(len(case.A), int((distances > 1e-6).sum()), distances[-1], *times, peak)
 
 
 def against_peer(python: str) -> Target:
@@ -145,15 +157,17 @@ def main() -> None:
         small, large = measure(Case(3000), 400), measure(Case(30_000), 80)
         peer = against_peer(python)
     rows = [
-        (*each[:2], *(1e3 * seconds for seconds in each[3:6]), each.bytes / 1e6)
+        (*each[:2], *(1e3 * seconds for seconds in each[3:7]), each.bytes / 1e6)
         for each in (small, large)
     ]
-    header = ["Agents", "Ticks to 1e-6", "Tick, ms", "NumPy's, ms", "Making, ms", "Memory, MB"]
+    times = ["Tick, ms", "Tuned NumPy, ms", "Usual NumPy, ms", "Making, ms"]
+    header = ["Agents", "Ticks to 1e-6", *times, "Memory, MB"]
     print_table("Least squares with 30% loss", header, rows)
     print_targets(
         [
             Target("The worst of 3,000 agents after 400 ticks", small.error, at_most=1e-6),
-            Target("A tick over NumPy's", small.tick_seconds / small.numpy_seconds, at_most=0.3),
+            Target("A tick over tuned NumPy's", small.tick_seconds / small.numpy_seconds, 0.3),
+            Target("A tick over usual NumPy's", small.tick_seconds / small.usual_seconds, 0.3),
             Target("Making, in ticks", small.making_seconds / small.tick_seconds, at_most=1000),
             Target("30,000 over 3,000: making and 300 ticks", large.seconds / small.seconds, 12),
             Target("30,000 over 3,000: memory", large.bytes / small.bytes, at_most=12),

@@ -14,7 +14,7 @@ from sigflow.problems.base import Problem
 from sigflow.problems.partition import can_be_cut, piece_of
 from sigflow.problems.row_blocks import BlockMatrix
 
-_JUNCTION_COLUMNS = 2048  # the fewest that are worth a message of their own
+JUNCTION_COLUMNS = 2048  # the fewest that are worth a message of their own
 
 
 class RowLayout(Layout):
@@ -54,7 +54,7 @@ class RowLayout(Layout):
 
     def junctions(self) -> list[Variable]:
         """Rows meet their nonlinearity at home, and many columns are spread over the workers."""
-        count = max(1, min(len(self.runs), self._columns // _JUNCTION_COLUMNS))
+        count = max(1, min(len(self.runs), self._columns // JUNCTION_COLUMNS))
         column_cuts = [self._columns * k // count for k in range(count)]
         row_cuts = [run.start for run in self._blocks.row_runs]
         return [*_cut(self.form.inputs, column_cuts), *_cut(self.form.outputs, row_cuts)]

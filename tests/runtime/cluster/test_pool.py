@@ -113,7 +113,7 @@ def test_staleness_is_bounded_and_reached(applied, staleness):
 
 @pytest.mark.parametrize("staleness", [1, 8])
 def test_many_junctions_never_wait_for_each_other(monkeypatch, staleness):
-    monkeypatch.setattr(rows, "_JUNCTION_COLUMNS", 1)
+    monkeypatch.setattr(rows, "JUNCTION_COLUMNS", 1)
     result = simulated(LP, Simulated(3, jitter=1.0), blocks=5, staleness=staleness)
     assert result.x == pytest.approx(SOLUTION, abs=1e-4)
 
