@@ -104,7 +104,7 @@ def _channels(topology: Topology, link: Any) -> tuple[list[_Channel], Integers]:
 
 def _as_channel(given: Any) -> _Channel:
     blocks = [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
-    found = [
+    found: list[list[Any]] = [
         [each for each in blocks if isinstance(each, kind)] for kind in (Quantize, Noise, Link)
     ]
     if sum(map(len, found)) < len(blocks) or max(map(len, found)) > 1:

@@ -64,10 +64,11 @@ def network(
     with plotting(ax, path) as axes:
         width = min(0.8, 12 / np.sqrt(len(points)))
         axes.add_collection(LineCollection(list(points[ends]), colors="#bbbbbb", linewidths=width))
-        area, is_lost = min(90, 9000 / len(points)), ~np.isfinite(errors)
+        look: dict[str, Any] = {"s": min(90, 9000 / len(points)), "linewidths": 0, "zorder": 2}
+        is_lost, (across, up) = ~np.isfinite(errors), points.T
         colours = np.maximum(errors[~is_lost], scale.vmin or 0)
-        dots = axes.scatter(*points[~is_lost].T, area, colours, norm=scale, linewidths=0, zorder=2)
-        axes.scatter(*points[is_lost].T, area, "red", linewidths=0, zorder=2)
+        dots = axes.scatter(across[~is_lost], up[~is_lost], c=colours, norm=scale, **look)
+        axes.scatter(across[is_lost], up[is_lost], c="red", **look)
         axes.set_aspect("equal")
         axes.set_axis_off()
         label = "distance from the " + ("agents' mean" if optimum is None else "optimum")

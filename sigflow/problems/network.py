@@ -11,7 +11,7 @@ import scipy.sparse
 
 from sigflow._inputs import AnyMatrix, InputError, as_count
 from sigflow._jit import Matrix, Vector
-from sigflow.linalg.maps import LinearMap, StoredMatrix
+from sigflow.linalg.maps import LinearMap, StoredMatrix, stack_rows
 from sigflow.nonlinearities.base import Nonlinearity
 from sigflow.nonlinearities.differentiable import SumSquares
 from sigflow.nonlinearities.linear import Box
@@ -19,7 +19,7 @@ from sigflow.nonlinearities.losses import Quadratic
 from sigflow.nonlinearities.stack import stack
 from sigflow.problems.async_form import AsyncForm
 from sigflow.problems.base import Problem
-from sigflow.problems.composite import domain_of, stack_rows
+from sigflow.problems.composite import domain_of
 from sigflow.problems.topology import Topology
 
 _DENSE_IDENTITY = 64
@@ -166,7 +166,7 @@ class Network(Problem):
         size = self.shape[1]
         B = stack_rows(np.zeros((0, size)), *(each.A for each in self.terms))
         outputs = {f"z{k}": each for k, each in enumerate(merged_functions(self.terms))}
-        P = None
+        P: Any = None
         for each in self.curvatures.values():
             P = each if P is None else P + each
         x = Box.trusting(*self._common_bounds(), self.costs.sum(axis=0))

@@ -167,7 +167,7 @@ class BlockMatrix(StoredMatrix):
             for touched, run in zip(self.touched, self.row_runs, strict=True)
         ]
 
-    def _refuse(self, *arguments: Any) -> NoReturn:
+    def _refuse(self, *arguments: Any, **keywords: Any) -> NoReturn:
         raise TypeError("the entries of a partitioned matrix stay with their blocks")
 
     dot_row = add_row = count_nonzero = diagonal = dense = _refuse

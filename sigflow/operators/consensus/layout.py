@@ -84,8 +84,8 @@ class Layout(ABC):
             numbers = np.searchsorted(starts, self.variables[run], "right") - 1
             order = np.argsort(numbers, kind="stable")
             met, firsts = np.unique(numbers[order], return_index=True)
-            for number, ports in zip(met, np.split(order, firsts)[1:], strict=True):
-                places[number][block] = ports
+            for number, at in zip(met, np.split(order, firsts)[1:], strict=True):
+                places[number][block] = at
         plans = [
             PartPlan([], [], PortWeights(*(each[run] for each in self.weights)), self.balance)
             for run in self.runs

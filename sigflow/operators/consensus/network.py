@@ -36,7 +36,8 @@ def network_impedances(network: Network, agents: Agents) -> tuple[Vector, Vector
         curvatures += P.diagonal()
     if agents.terms or not curvatures.all():
         form, (smooth, kinked) = network.async_form(), np.zeros((2, rows))
-        whole, squares = Impedances(form), form.B * form.B
+        B: Any = form.B
+        whole, squares = Impedances(form), B * B
         stiffness = whole.weights[size:] / whole.natural[size:]
         loads = whole.balance * np.minimum(whole.natural, whole.weights)[size:]
         for number, (_, _, function) in agents.terms.items():
@@ -70,6 +71,7 @@ class NetworkLayout(Layout):
 
     def __init__(self, network: Network, count: int) -> None:
         self._network, self.form, agents = network, network.async_form(), Agents.of(network)
+        self._B: Any = self.form.B
         topology, size = network.topology, network.shape[1]
         work = size * np.diff(topology.starts)
         for agent, A, _ in agents.terms.values():
@@ -137,8 +139,8 @@ class NetworkLayout(Layout):
 
     def point_at(self, x: Vector, y: Vector) -> Matrix:
         """The waves carry each agent's slope to the others, but only from a start that is given."""
-        network, B = self._network, self.form.B
-        slopes = np.zeros_like(network.costs)
+        network, B = self._network, self._B
+        slopes: Any = np.zeros_like(network.costs)
         if x.any() or y.any():
             owners = np.repeat([each.agent for each in network.terms], np.diff(network.term_starts))
             parts = y, (owners.astype(np.int64), np.arange(len(y)))
@@ -157,13 +159,14 @@ class NetworkLayout(Layout):
 
     def y_of(self, slopes: Vector, x: Vector | None) -> Vector:
         weights, centers = self._squares
-        y: Vector = np.zeros(len(weights)) if x is None else weights * (centers - self.form.B @ x)
+        y: Vector = np.zeros(len(weights)) if x is None else weights * (centers - self._B @ x)
         y[self._rows] = -slopes[~self._is_wave]
         return y
 
     def matrix_signature(self) -> float:
-        form, (x, y) = self.form, np.split(self.probe(), [self.form.shape[1]])
-        return float(y @ (form.B @ x) + (0 if form.quadratic is None else x @ (form.quadratic @ x)))
+        x, y = np.split(self.probe(), [self.form.shape[1]])
+        P: Any = self.form.quadratic
+        return float(y @ (self._B @ x) + (0 if P is None else x @ (P @ x)))
 
     def details(self) -> dict[str, Any]:
         edges = len(self._network.topology.edges)

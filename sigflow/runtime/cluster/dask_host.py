@@ -11,7 +11,7 @@ from typing import Any
 
 import cloudpickle
 import distributed
-from distributed.protocol import to_serialize
+from distributed.protocol.serialize import to_serialize
 
 from sigflow._inputs import InputError
 from sigflow.linalg.threads import blas_threads
@@ -30,7 +30,8 @@ class DaskHost:
 
     def __init__(self, threads: int) -> None:
         self._threads, self._posted = threads, 0
-        self._worker = worker = distributed.get_worker()
+        worker: Any = distributed.get_worker()
+        self._worker = worker
         self._executor = ThreadPoolExecutor(1, thread_name_prefix="sigflow")
         me = weakref.proxy(self)  # with no cycle, the blocks are freed as the actor is released
         self._host = Host(
@@ -40,8 +41,8 @@ class DaskHost:
 
     async def serve(self, packed: bytes) -> tuple[bytes, int]:
         """The reply, and the bytes posted to other workers since the last one."""
-        call = contextvars.copy_context().run, self._serve, packed
-        reply = await asyncio.get_running_loop().run_in_executor(self._executor, *call)
+        call = functools.partial(contextvars.copy_context().run, self._serve, packed)
+        reply = await asyncio.get_running_loop().run_in_executor(self._executor, call)
         posted, self._posted = self._posted, 0
         return reply, posted
 
