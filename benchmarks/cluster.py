@@ -275,7 +275,7 @@ def project(small: Costs, large: Costs, measured: Layout) -> None:
     header = ["Workers", "Block", "Matrix, GB", "Iterations", "Mostly", "Iterating, s", "Checks, s"]
     print_table("A projection, not a measurement: one block for each worker", header, rows)
     print(
-        "\nLinks carry 10 Gbit/s, and loading and factoring are left out. Checks include the set-up."
+        "\nLinks carry 10 Gbit/s, and loading and factoring are left out. Checks include set-up."
         "\nIterations are from simulated delays, on blocks of 50 × 5."
     )
 
