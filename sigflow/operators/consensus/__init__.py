@@ -3,4 +3,5 @@
 A `layout` puts a problem on the blocks' ports: by its `rows`, or by the `agents` of a network.
 Each block runs in a `part`, on a worker, and exchanges waves with the `junction` of each variable
 that it touches. The `loop`, on the client, only does the `steering`, from the parts' summaries.
+For a check it asks for their `readings`.
 """

@@ -1,5 +1,6 @@
 """How a problem lies on the ports of its blocks, and which part holds each junction."""
 
+import functools
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from itertools import pairwise
@@ -8,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from sigflow._jit import Integers, Matrix, Vector
+from sigflow.operators.base import Estimate
 from sigflow.operators.consensus.junction import JunctionPlan
 from sigflow.operators.consensus.part import Lead, PartPlan, PortWeights
+from sigflow.operators.consensus.readings import Meter, Reading, pooled
 from sigflow.problems.async_form import AsyncForm, Variable
 
 
@@ -42,16 +45,20 @@ class Layout(ABC):
         """The ports' values and slopes at a primal and dual point of the problem."""
 
     @abstractmethod
-    def x_of(self, values: Vector, impedances: Vector) -> Vector:
-        """The x that the ports' values stand for."""
-
-    @abstractmethod
-    def y_of(self, slopes: Vector, x: Vector | None) -> Vector:
-        """The y that their slopes stand for; without x, a direction of y."""
+    def entries(self) -> Integers:
+        """The entry of (x, y) that each port stands for."""
 
     @abstractmethod
     def matrix_signature(self) -> float:
         """A number that other entries in the matrices would very likely change."""
+
+    @functools.cached_property
+    def meters(self) -> list[Meter]:
+        entries = self.entries()
+        return [Meter.of(entries[run], self.form.shape[1]) for run in self.runs]
+
+    def estimate(self, readings: Sequence[Reading]) -> Estimate:
+        return pooled(self.meters, readings, self.form.shape)
 
     def update(self, problem: Any) -> bool:
         """Take on new costs or bounds, if it can."""
@@ -87,8 +94,10 @@ class Layout(ABC):
             for number, at in zip(met, np.split(order, firsts)[1:], strict=True):
                 places[number][block] = at
         plans = [
-            PartPlan([], [], PortWeights(*(each[run] for each in self.weights)), self.balance)
-            for run in self.runs
+            PartPlan(
+                [], [], PortWeights(*(each[run] for each in self.weights)), self.balance, meter
+            )
+            for run, meter in zip(self.runs, self.meters, strict=True)
         ]
         for number, (junction, ports) in enumerate(zip(junctions, places, strict=True)):
             if not ports:

@@ -1,5 +1,6 @@
 """The consensus loop as the client sees it. The signals are on the workers."""
 
+import contextlib
 import copy
 import itertools
 import time
@@ -10,11 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sigflow._jit import Integers, Matrix, Vector
-from sigflow.operators.adaptation.restarts import Anchor
 from sigflow.operators.base import Estimate, Operator
 from sigflow.operators.consensus.layout import Layout
 from sigflow.operators.consensus.messages import Orders, Summary
 from sigflow.operators.consensus.part import PartPlan, Signals
+from sigflow.operators.consensus.readings import Reading
 from sigflow.operators.consensus.steering import Steering
 from sigflow.problems.base import Problem
 from sigflow.problems.row_blocks import BlockStore
@@ -44,6 +45,10 @@ class PartStore(BlockStore):
         """Fetch the signals as they are now."""
 
     @abstractmethod
+    def readings(self) -> list[Reading]:
+        """Fetch what a check needs of them."""
+
+    @abstractmethod
     def recall(self, backup: int) -> list[Signals] | None:
         """Fetch a backup, if all of it has survived. This never raises."""
 
@@ -63,13 +68,13 @@ class Snapshot(NamedTuple):
 
 
 class ConsensusLoop(Operator):
-    """Steers the parts of a store. Only `estimate` moves anything whose size is that of the ports.
+    """Steers the parts of a store. Their signals come back only by `fetch` and `withdraw`.
 
     If a worker is lost, all parts go back to the newest whole copy of their signals, here or on
     the workers, and run again from there. A synchronous run then repeats itself to the bit.
     """
 
-    _held: Estimate | None  # the answer to give until the blocks are next updated
+    _held: Estimate | None  # the answer of the signals that the client has, if it is known
 
     def __init__(self, layout: Layout, store: PartStore, staleness: int | None) -> None:
         self.layout, self._store = layout, store
@@ -89,7 +94,7 @@ class ConsensusLoop(Operator):
 
     def _keep(self, signals: list[Signals]) -> None:
         self._signals, self._steering_then = signals, copy.deepcopy(self.steering)
-        self._backups, self._kept_at = [], time.monotonic()
+        self._backups, self._kept_at, self._held = [], time.monotonic(), None
 
     def _joined(self, name: str) -> Any:
         return np.concatenate([getattr(each, name) for each in self._signals], axis=-1)
@@ -127,11 +132,17 @@ class ConsensusLoop(Operator):
             if (signals := self._store.recall(label)) is not None:
                 self.steering = steering
                 self._keep(signals)
-                self._held = None
                 break
-        self.unseat()
+        self._unseat()
 
-    def unseat(self) -> None:
+    def withdraw(self) -> None:
+        """Take the signals back for a later solve, if the workers still have them all."""
+        with contextlib.suppress(PartsLostError, ConnectionError):
+            if self._steering_then.steps < self.steering.steps:
+                self._keep(self._store.signals())
+        self._unseat()
+
+    def _unseat(self) -> None:
         """Go back to the signals that were last fetched, and hand them out again when next run."""
         self.steering, self._is_seated = copy.deepcopy(self._steering_then), False
         self._backups = []
@@ -143,31 +154,26 @@ class ConsensusLoop(Operator):
             self._run_to(goal)
             try:
                 self._keep(self._store.signals())
-                self._held = None
             except PartsLostError:
                 self._fall_back()
 
     def estimate(self) -> Estimate:
-        self.fetch()
+        goal = self.steering.steps
+        while self._steering_then.steps < goal:
+            self._run_to(goal)
+            try:
+                return self.layout.estimate(self._store.readings())
+            except PartsLostError:
+                self._fall_back()
         return self._fetched_estimate()
 
     def _fetched_estimate(self) -> Estimate:
         if self._held is not None:
             return self._held
-        layout, impedances, v = self.layout, self._joined("impedances"), self._joined("v")
-        u, slopes = self._joined("point")
-        # A stiff port's slope is better known to the block, and any other's to its junction.
-        is_stiff = self._joined("weights") > layout.weights.natural
-        best = np.where(is_stiff, slopes, slopes - (u - v) * impedances)
-        anchor = Anchor(*self._joined("origin"))
-        anchor.previous = tuple(self._joined("previous"))
-        rays, proofs = anchor.directions(u, slopes)
-        x = layout.x_of(v, impedances)
-        return Estimate(
-            x,
-            layout.y_of(best, x),
-            [layout.x_of(each, impedances) for each in rays],
-            [layout.y_of(-each, None) for each in proofs],
+        layout = self.layout
+        parts = zip(self._signals, layout.meters, layout.runs, strict=True)
+        return layout.estimate(
+            [signals.reading(meter, layout.weights.natural[run]) for signals, meter, run in parts]
         )
 
     def update(self, problem: Problem) -> bool:

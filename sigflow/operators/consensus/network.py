@@ -4,6 +4,7 @@ With equal impedances at its ends, that junction only swaps the two waves.
 """
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,11 @@ from sigflow._jit import Integers, Matrix, Vector
 from sigflow.nonlinearities.differentiable import Differentiable, SumSquares
 from sigflow.nonlinearities.linear import Free
 from sigflow.operators.adaptation.impedances import RETUNING_RANGE, Impedances, group_means
+from sigflow.operators.base import Estimate
 from sigflow.operators.consensus.agents import AgentData, AgentGroup, Agents
 from sigflow.operators.consensus.layout import Layout
 from sigflow.operators.consensus.part import PortWeights
+from sigflow.operators.consensus.readings import Reading
 from sigflow.problems.async_form import Variable
 from sigflow.problems.network import Network, merged_functions
 
@@ -151,17 +154,17 @@ class NetworkLayout(Layout):
         waves = np.tile(x, (len(flows), 1))
         return np.array([self._on_ports(waves, B @ x), self._on_ports(flows, -y)])
 
-    def x_of(self, values: Vector, impedances: Vector) -> Vector:
+    def entries(self) -> Integers:
         size = self._network.shape[1]
-        waves, weights = (each[self._is_wave].reshape(-1, size) for each in (values, impedances))
-        x: Vector = np.average(waves, 0, weights)
-        return x
+        entries = self.variables % size
+        entries[~self._is_wave] = size + self._rows
+        return entries
 
-    def y_of(self, slopes: Vector, x: Vector | None) -> Vector:
-        weights, centers = self._squares
-        y: Vector = np.zeros(len(weights)) if x is None else weights * (centers - self._B @ x)
-        y[self._rows] = -slopes[~self._is_wave]
-        return y
+    def estimate(self, readings: Sequence[Reading]) -> Estimate:
+        """A squared loss has no ports, so its y follows from x."""
+        estimate, (weights, centers) = super().estimate(readings), self._squares
+        estimate.y[:] += weights * (centers - self._B @ estimate.x)
+        return estimate
 
     def matrix_signature(self) -> float:
         x, y = np.split(self.probe(), [self.form.shape[1]])

@@ -13,8 +13,10 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from sigflow._jit import Integers, Matrix, Record, Vector, kernel
+from sigflow.operators.adaptation.restarts import Anchor
 from sigflow.operators.consensus.junction import Junction, JunctionPlan
 from sigflow.operators.consensus.messages import Orders, Restart, Summary, Wave
+from sigflow.operators.consensus.readings import Meter, Reading
 from sigflow.problems.row_blocks import Block
 
 
@@ -47,6 +49,15 @@ class Signals(Record):
         primal, dual = self.origin = self.point.copy()
         self.impedances, self.age = impedances, 0
         self.d, self.v = primal + dual / impedances, primal.copy()
+
+    def reading(self, meter: Meter, natural: Vector) -> Reading:
+        """A stiff port's slope is better known to the block, and any other's to its junction."""
+        u, slopes = self.point
+        best = np.where(self.weights > natural, slopes, slopes - (u - self.v) * self.impedances)
+        anchor = Anchor(*self.origin)
+        anchor.previous = tuple(self.previous)
+        rays, proofs = anchor.directions(u, slopes)
+        return meter.read([self.v, *rays], [-best, *proofs], self.impedances)
 
     @kernel
     def absorb(self, r: Vector, relaxation: float, is_anchored: bool) -> None:
@@ -85,6 +96,7 @@ class PartPlan(NamedTuple):
     junctions: list[JunctionPlan]
     weights: PortWeights
     first_balance: float
+    meter: Meter
 
 
 _Script: TypeAlias = Generator[list[Wave], None, None]
@@ -109,6 +121,9 @@ class Part:
 
     def signals(self) -> Signals:
         return copy.deepcopy(self._signals)
+
+    def reading(self) -> Reading:
+        return self._signals.reading(self._plan.meter, self._plan.weights.natural)
 
     def begin(self, orders: Orders) -> None:
         for junction in self._junctions.values():

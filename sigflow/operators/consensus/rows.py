@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from sigflow._jit import Matrix, Vector
+from sigflow._jit import Integers, Matrix, Vector
 from sigflow.operators.adaptation.impedances import RETUNING_RANGE, Impedances
 from sigflow.operators.consensus.layout import Layout
 from sigflow.operators.consensus.part import PortWeights
@@ -64,14 +64,8 @@ class RowLayout(Layout):
         parts = [(x[j], y[run]) for j, run in zip(blocks.touched, blocks.row_runs, strict=True)]
         return np.hstack(blocks.store.ask("ports", parts))
 
-    def x_of(self, values: Vector, impedances: Vector) -> Vector:
-        return (self._total(impedances * values) / self._total(impedances))[: self._columns]
-
-    def y_of(self, slopes: Vector, x: Vector | None) -> Vector:
-        return -self._total(slopes)[self._columns :]
-
-    def _total(self, of_ports: Vector) -> Vector:
-        return np.bincount(self.variables, of_ports, sum(self.form.shape)).astype(np.float64)
+    def entries(self) -> Integers:
+        return self.variables
 
     def matrix_signature(self) -> float:
         return float(self.probe() @ np.log(self._natural))

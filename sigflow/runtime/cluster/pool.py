@@ -13,6 +13,7 @@ from sigflow._inputs import InputError
 from sigflow.operators.consensus.loop import PartsLostError, PartStore
 from sigflow.operators.consensus.messages import Orders, Summary
 from sigflow.operators.consensus.part import PartPlan, Signals
+from sigflow.operators.consensus.readings import Reading
 from sigflow.problems.row_blocks import Source
 from sigflow.runtime.cluster.host import Answer, Directory, Message, Request, Round
 from sigflow.runtime.cluster.placement import Placement
@@ -87,8 +88,14 @@ class Pool(PartStore):
         self._require_seated()
 
     def signals(self) -> list[Signals]:
+        return self._from_every_part("signals")
+
+    def readings(self) -> list[Reading]:
+        return self._from_every_part("reading")
+
+    def _from_every_part(self, method: str) -> list[Any]:
         self._require_seated()
-        answers = self._request("signals", dict.fromkeys(range(len(self._blocks)), ()))
+        answers = self._request(method, dict.fromkeys(range(len(self._blocks)), ()))
         self._require_seated()
         return [answers[block] for block in range(len(self._blocks))]
 

@@ -1,5 +1,6 @@
 """A consensus loop on a pool: when blocks move, when it is checked, and when it is saved."""
 
+import time
 from typing import Any
 
 from sigflow.operators.consensus.loop import ConsensusLoop
@@ -8,13 +9,14 @@ from sigflow.runtime.base import Runtime
 from sigflow.runtime.cluster.checkpoints import Checkpoints
 from sigflow.runtime.cluster.pool import Pool
 
-_FEW_PORTS = 2000  # fetching so few costs no more than a round's messages do
+_FEW_PORTS = 2000  # a check of so few costs no more than a round's messages do
+_FETCH_SECONDS = 60.0  # between the client's own copies, in case a backup is lost with its keeper
 _OPTIMISM = 3.0  # check once the residuals are expected within this factor of the tolerance
 _PROGRESS = 0.25  # what the error must fall to while the iterations double
 
 
 class ClusterRuntime(Runtime):
-    """Fetches the signals for a check only when the workers' summaries say that it may settle.
+    """Lets a point be checked only when the workers' summaries say that it may settle.
 
     That is when the error has fallen as far as the last check found wanting, or has stopped
     falling, as it does if there is no solution.
@@ -28,7 +30,7 @@ class ClusterRuntime(Runtime):
     ) -> None:
         super().__init__(operator)
         self._pool, self._rebalance, self._checkpoints = pool, rebalance, checkpoints
-        self._first_step = operator.steering.steps
+        self._first_step, self._fetched_at = operator.steering.steps, time.monotonic()
         if checkpoints is not None:
             pool.advice = f"; solve again to resume from {checkpoints.path!r}"
 
@@ -43,6 +45,9 @@ class ClusterRuntime(Runtime):
         steering = self.operator.steering
         self._checked = assessment.residuals.worst, steering.error
         self._mark = steering.steps, steering.error
+        if self._checkpoints is not None or time.monotonic() > self._fetched_at + _FETCH_SECONDS:
+            self.operator.fetch()  # so that a last checkpoint needs no worker
+            self._fetched_at = time.monotonic()
         if self._checkpoints is not None and self._checkpoints.is_due():
             self._checkpoints.save(self.operator.snapshot())
 
@@ -58,8 +63,8 @@ class ClusterRuntime(Runtime):
         return bool(steering.error * worst > _OPTIMISM * tol * error_then)
 
     def close(self) -> None:
-        self.operator.unseat()  # another loop may use the pool next
         try:
+            self.operator.withdraw()  # another loop may use the pool next
             if self._checkpoints is not None:
                 self._checkpoints.save(self.operator.snapshot())
         finally:

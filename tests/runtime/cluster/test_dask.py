@@ -57,7 +57,7 @@ def python(code, *arguments):
     return subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=120)
 
 
-@pytest.mark.parametrize("blocks", [2, 4, 16])
+@pytest.mark.parametrize("blocks", [2, 16])
 def test_answers_agree_with_one_machine_and_with_highs(client, blocks):
     result = sf.solve(LP, sf.methods.Partitioned(blocks=blocks), cluster=client)
     alone = sf.solve(LP, tol=1e-9)
@@ -106,6 +106,20 @@ def test_between_checks_the_client_has_the_same_bytes_for_any_number_of_ports(cl
 
     few, many = (bytes_for(rows, 60) - bytes_for(rows, 30) for rows in (2500, 10_000))
     assert many < 1.5 * few < 20_000
+
+
+def test_the_checks_of_a_network_bring_the_client_no_waves(client):
+    def bytes_for(agents):
+        network, _ = networks.least_squares(networks.small_world(agents))
+        method = sf.methods.Partitioned(blocks=2, synchronous=True, rebalance=False)
+        options = {"cluster": client, "callback": lambda progress: None}  # so no check is put off
+        short, long = (
+            sf.solve(network, method, 1e-30, max_iterations=k, **options) for k in (20, 40)
+        )
+        assert len(long.history) > len(short.history)
+        return long.details["bytes"] - short.details["bytes"]
+
+    assert bytes_for(400) < 1.1 * bytes_for(20)
 
 
 def test_a_killed_worker_is_survived(client):

@@ -84,7 +84,15 @@ def test_a_backup_on_the_workers_saves_running_again(monkeypatch):
     assert seconds(-1) < 0.7 * seconds(1e9)
 
 
-def test_many_ports_are_fetched_for_few_checks():
+def test_a_second_solve_goes_on_from_the_signals_of_the_first():
+    method = sf.methods.Partitioned(blocks=3, synchronous=True)
+    solver = sf.Solver(LP, method, max_iterations=60, cluster=Simulated(2))
+    solver.solve()
+    whole = sf.solve(LP, method, max_iterations=120, cluster=Simulated(2))
+    assert np.array_equal(solver.solve().x, whole.x)
+
+
+def test_many_ports_have_few_checks():
     A, b, _ = composites.samples(3000, 10)
     lasso, seen = sf.models.lasso(A, b, 5.0), []
     quiet, watched = (simulated(lasso, blocks=4, callback=each) for each in (None, seen.append))
