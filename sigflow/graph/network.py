@@ -19,6 +19,7 @@ from sigflow.problems.topology import Topology
 
 _RELAXATION = 0.9
 _UNROUNDED_BITS = 64
+_FOR_EVER = 2**52  # a tick that no simulation reaches
 
 
 class _Channel(NamedTuple):
@@ -88,7 +89,7 @@ def _add_agents(graph: Graph, network: Network, impedance: Any, relaxation: Any)
 def _channels(topology: Topology, link: Any) -> tuple[list[_Channel], Integers]:
     """The different channels, and which of them each arc has."""
     if not (isinstance(link, Mapping) or callable(link)):
-        return [_as_channel(link)], np.zeros(len(topology.senders), np.int64)
+        return [_as_channel(link, "link")], np.zeros(len(topology.senders), np.int64)
     nodes = topology.nodes
     arcs = [(nodes[i], nodes[j]) for i, j in zip(topology.senders, topology.receivers, strict=True)]
     if isinstance(link, Mapping):
@@ -99,17 +100,17 @@ def _channels(topology: Topology, link: Any) -> tuple[list[_Channel], Integers]:
     else:
         given = [link(*arc) for arc in arcs]
     _, firsts, which = np.unique([id(each) for each in given], True, True)
-    return [_as_channel(given[k]) for k in firsts], which
+    return [_as_channel(given[k], f"the link of {arcs[k]!r}") for k in firsts], which
 
 
-def _as_channel(given: Any) -> _Channel:
+def _as_channel(given: Any, name: str) -> _Channel:
     blocks = [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
     found: list[list[Any]] = [
         [each for each in blocks if isinstance(each, kind)] for kind in (Quantize, Noise, Link)
     ]
     if sum(map(len, found)) < len(blocks) or max(map(len, found)) > 1:
         raise InputError(
-            f"link must be a Link, a Quantize, a Noise or a list of one of each, not {given!r}"
+            f"{name} must be a Link, a Quantize, a Noise or a list of one of each, not {given!r}"
         )
     rounding, noise, link = (each[0] if each else None for each in found)
     if link is not None and (link.count != 1 or link.gated):
@@ -176,6 +177,9 @@ def _activity(topology: Topology, p: Any, silent: Any) -> Activity:
         chances[[topology.number_of(node) for node in p]] = as_vector("p", list(p.values()))
     else:
         chances = as_vector("p", 1.0 if p is None else p, len(topology.nodes))
+    if len(wrong := np.flatnonzero((chances <= 0) | (chances > 1))):
+        node, chance = topology.nodes[wrong[0]], chances[wrong[0]]
+        raise InputError(f"p must be above 0 and at most 1, not {chance:g} at node {node!r}")
     if not isinstance(silent, Mapping | None):
         raise InputError(f"silent must map nodes to their ticks (start, stop), not be {silent!r}")
     spells: list[int] = []
@@ -186,6 +190,7 @@ def _activity(topology: Topology, p: Any, silent: Any) -> Activity:
             if not isinstance(spell, Sequence) or len(spell) != 2:
                 raise InputError(f"{name} must be the ticks (start, stop), or a list of such pairs")
             start = as_count(f"the start of {name}", spell[0])
-            stop = as_count(f"the stop of {name}", spell[1], at_least=start)
+            stop = _FOR_EVER if spell[1] is None else spell[1]
+            stop = as_count(f"the stop of {name}", stop, at_least=start)
             spells += topology.number_of(node), start, stop
     return Activity(topology.senders, topology.receivers, chances, spells)

@@ -78,7 +78,7 @@ def synthesize(
             the relaxation, 0.9 if not given, applies as a packet arrives.
         impedance: A network's ρ: one number, or one for each variable.
         silent: Maps a network's nodes to the ticks `(start, stop)`, or to a list of such spells,
-            in which they neither send nor receive.
+            in which they neither send nor receive. With a stop of None they never return.
         optimum: A network's solution, or its Result. It adds the probes `"distance"` and
             `"disagreement"`, of the worst agent, and `"messages"` and `"bits"`, sent so far.
 

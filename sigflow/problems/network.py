@@ -16,10 +16,11 @@ from sigflow.nonlinearities.base import Nonlinearity
 from sigflow.nonlinearities.differentiable import SumSquares
 from sigflow.nonlinearities.linear import Box
 from sigflow.nonlinearities.losses import Quadratic
+from sigflow.nonlinearities.smooth import Smooth
 from sigflow.nonlinearities.stack import stack
 from sigflow.problems.async_form import AsyncForm
 from sigflow.problems.base import Problem
-from sigflow.problems.composite import domain_of
+from sigflow.problems.composite import Composite, domain_of
 from sigflow.problems.topology import Topology
 
 _DENSE_IDENTITY = 64
@@ -38,8 +39,8 @@ class Network(Problem):
 
     Args:
         topology: A connected, undirected networkx graph, whose nodes are the agents.
-        local: For each node, its problem in x: a linear or quadratic program, a model, or a
-            nonlinearity. A mapping; or a list, in the topology's order. A node that is left out,
+        local: For each node, its problem in x: a linear or quadratic program, a model, a loss or
+            a nonlinearity. A mapping; or a list, in the topology's order. A node that is left out,
             or has None, only relays.
         size: The number of variables, if no agent tells it.
 
@@ -86,12 +87,16 @@ class Network(Problem):
         elif len(local) != len(self.nodes):
             raise InputError(f"local has {len(local)} entries for {len(self.nodes)} nodes")
         for node, given in zip(self.nodes, local, strict=True):
-            if not isinstance(given, Problem | Nonlinearity | None):
+            if not isinstance(given, Problem | Nonlinearity | Smooth | None):
                 raise InputError(
                     f"node {node!r} must hold a problem, a nonlinearity or None, "
                     f"not a {type(given).__name__}"
                 )
-        return {agent: given for agent, given in enumerate(local) if given is not None}
+        return {
+            agent: given if isinstance(given, Problem | Nonlinearity) else Composite(given, None)
+            for agent, given in enumerate(local)
+            if given is not None
+        }
 
     def _take(self, agent: int, given: Problem | Nonlinearity) -> None:
         if isinstance(given, Nonlinearity):

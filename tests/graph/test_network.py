@@ -111,6 +111,17 @@ def test_a_silent_agent_stands_still_and_then_catches_up():
     assert np.abs(run(600, **options).agents - X).max() < 1e-6
 
 
+def test_an_agent_may_never_return():
+    early, late = (run(ticks, silent={3: (5, None)}).agents[0] for ticks in (5, 300))
+    assert np.array_equal(early[3], late[3])
+    assert not np.array_equal(early[4], late[4])
+
+
+def test_a_missing_measure_tells_how_to_get_it():
+    with pytest.raises(sf.InputError, match="given the optimum"):
+        run(1)["bits"]
+
+
 @pytest.mark.parametrize("topology", [WORLD, nx.cycle_graph(40), nx.star_graph(20)])
 @pytest.mark.parametrize("kind", ["least_squares", "logistic"])
 def test_the_default_impedance_is_good(topology, kind):
@@ -143,6 +154,8 @@ def test_the_drawing_has_each_agents_error(tmp_path):
         ({"link": {(0, 99): Link()}}, r"\(0, 99\), which is not an edge"),
         ({"impedance": 0}, "impedance must be above 0"),
         ({"impedance": [1, 2]}, "impedance has 2 entries"),
+        ({"link": {(0, 1): 0.3}}, r"the link of \(., .\) must be a Link"),
+        ({"p": {2: 1.5}}, "not 1.5 at node 2"),
         ({"p": 0}, "p must be above 0"),
         ({"p": {"z": 0.5}}, "node 'z' is not in the topology"),
         ({"silent": {0: 5}}, r"silent\[0\] must be the ticks"),

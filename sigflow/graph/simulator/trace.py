@@ -150,7 +150,11 @@ class Trace(Mapping[str, Series]):
 
     def __getitem__(self, name: str) -> Series:
         if name not in self._series:
-            raise _NoSuchProbe(f"the graph has no probe named {name!r}; it has {list(self)}")
+            is_measure = name in ("distance", "disagreement", "messages", "bits")
+            hint = "; a network has it if synthesize is given the optimum" * (
+                is_measure and bool(self._program.wiring.names_of(AgentStack))
+            )
+            raise _NoSuchProbe(f"the graph has no probe named {name!r}; it has {list(self)}{hint}")
         return self._series[name]
 
     def __iter__(self) -> Iterator[str]:

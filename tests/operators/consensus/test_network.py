@@ -28,6 +28,11 @@ def test_any_connected_topology(topology):
     assert simulated(network, blocks=4).x == pytest.approx(sf.solve(whole).x, abs=1e-4)
 
 
+def test_an_agent_may_hold_a_bare_loss():
+    local = {0: nl.SquareLoss([[1.0]], [1.0]), 4: nl.Quadratic([[3.0]], [-7.0])}
+    assert sf.solve(sf.Network(PATH, local)).x == pytest.approx([2.0], abs=1e-5)
+
+
 def _half_planes(gap):
     ends = ({"row_lower": gap}, {"row_upper": 0})
     return [sf.LinearProgram([0, 1], [[1, 1]], **each) for each in ends]
