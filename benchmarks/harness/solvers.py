@@ -36,7 +36,9 @@ def _sigflow(problem: Any, settings: Settings, **options: Any) -> Solve:
 
     def solve(tol: float = settings.tol) -> Answer:
         result = sf.solve(model, **{"tol": tol, **asked})
-        return Answer(str(result.status), result.x, result.iterations)
+        return Answer(
+            "stalled" if result.stalled else str(result.status), result.x, result.iterations
+        )
 
     return _to_the_error(solve, problem, settings) if recovers else solve
 

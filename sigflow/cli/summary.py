@@ -14,8 +14,6 @@ _ALL_UP_TO, _LARGEST = 24, 10
 _NOISE = 1e-8
 _SIDES: Any = np.array(["", "upper", "lower"])
 _MEANINGS = {
-    Status.INFEASIBLE: "no point satisfies all the constraints",
-    Status.UNBOUNDED: "the objective improves without end",
     Status.ITERATION_LIMIT: "this is the best point so far; raise --max-iterations to go on",
     Status.TIME_LIMIT: "this is the best point so far; raise --time-limit to go on",
     Status.INTERRUPTED: "this is the best point so far",
@@ -24,7 +22,8 @@ _MEANINGS = {
 
 
 def outcome_fields(result: Result) -> dict[str, object]:
-    meaning = _MEANINGS.get(result.status)
+    is_explained = result.stalled or result.certificate is not None
+    meaning = result.message if is_explained else _MEANINGS.get(result.status)
     fields: dict[str, object] = {
         "status": f"{result.status}" + (f" ({meaning})" if meaning else "")
     }

@@ -58,8 +58,9 @@ def linprog(
 
     The result is an `OptimizeResult` with `x`, `fun`, `slack`, `con`, `success`, `status`,
     `message`, `nit`, and the `residual` and `marginals` of `ineqlin`, `eqlin`, `lower` and
-    `upper`. `status` is 0 if optimal, 1 at a limit, 2 if infeasible, 3 if unbounded and 4 if
-    diverged. It also has a Result's `certificate` and `vertex`, with A_ub's rows before A_eq's.
+    `upper`. `status` is 0 if optimal, 1 at a limit or a stall, 2 if infeasible, 3 if unbounded
+    and 4 if diverged. It also has a Result's `certificate` and `vertex`, with A_ub's rows before
+    A_eq's.
 
     >>> import sigflow as sf
     >>> found = sf.linprog([-3, -2], A_ub=[[1, 1], [2, 1]], b_ub=[4, 6])
@@ -173,6 +174,8 @@ def _point(problem: LinearProgram, inequalities: int, found: Progress | Result) 
 
 def _translated(result: Result, problem: LinearProgram, inequalities: int) -> Any:
     status, message = _OUTCOMES[result.status]
+    if result.stalled:
+        message = f"{result.message.capitalize()}."
     if reason := result.details.get("no_vertex"):
         message += f" It is not known to be a vertex: {reason}."
     point = _point(problem, inequalities, result)

@@ -39,6 +39,8 @@ class _LinearModel(BaseEstimator):
         )
         if result.status != "optimal":
             message = f"the fit ended with the status {result.status}; raise max_iter or tol"
+            if result.stalled:
+                message = f"the fit {result.message}; raise tol"
             warnings.warn(message, ConvergenceWarning, stacklevel=3)
         x = result.x if self.fit_intercept else np.append(result.x, 0.0)
         return x[:-1], float(x[-1]), max(result.iterations, 1)

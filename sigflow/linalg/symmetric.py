@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from sigflow._jit import Matrix, Vector, kernel
+from sigflow._jit import Integers, Matrix, Vector, kernel
 from sigflow._jit.foreign import fortran
 
 _dgemm, _dsyrk = fortran("blas", "dgemm"), fortran("blas", "dsyrk")
@@ -22,15 +22,26 @@ def order_of(size: int) -> int:
     return int(math.sqrt(2 * size))
 
 
+def position_of(entries: Integers) -> tuple[Integers, Integers]:
+    """The row and the column of these entries of a packed matrix."""
+    rows = ((np.sqrt(8 * entries + 1) - 1) / 2).astype(np.int64)
+    return rows, entries - rows * (rows + 1) // 2
+
+
 @kernel
-def unpacked(entries: Vector) -> Matrix:
-    order = order_of(len(entries))
-    matrix = np.empty((order, order))
-    for i in range(order):
+def unpack(entries: Vector, matrix: Matrix) -> None:
+    for i in range(len(matrix)):
         row = entries[i * (i + 1) // 2 :]
         for j in range(i):
             matrix[i, j] = matrix[j, i] = row[j] * _ROOT_HALF
         matrix[i, i] = row[i]
+
+
+@kernel
+def unpacked(entries: Vector) -> Matrix:
+    order = order_of(len(entries))
+    matrix = np.empty((order, order))
+    unpack(entries, matrix)
     return matrix
 
 
@@ -42,6 +53,37 @@ def pack(matrix: Matrix, entries: Vector) -> None:
         for j in range(i):
             row[j] = (matrix[i, j] + matrix[j, i]) * _ROOT_HALF
         row[i] = matrix[i, i]
+
+
+@kernel
+def diagonal_blocks(entries: Vector) -> tuple[Integers, Integers]:
+    """Where the blocks start, and which entries they pack, once a matrix's rows are sorted into
+    the sets that its nonzeros link."""
+    order = order_of(len(entries))
+    leader, members = np.empty(order, np.int64), np.empty(order, np.int64)
+    sets = order
+    for i in range(order):
+        leader[i], row = i, entries[i * (i + 1) // 2 :]
+        for j in range(i):
+            if row[j] != 0 and leader[j] != leader[i]:
+                kept, lost = min(leader[i], leader[j]), max(leader[i], leader[j])
+                for k in range(i + 1):
+                    leader[k] = kept if leader[k] == lost else leader[k]
+                sets -= 1
+    starts, places = np.empty(sets + 1, np.int64), np.empty(len(entries), np.int64)
+    starts[0] = block = end = 0
+    for first in range(order):
+        count = 0
+        for i in range(first, order if leader[first] == first else 0):
+            if leader[i] == first:
+                members[count], count = i, count + 1
+                for k in range(count):
+                    places[end + k] = i * (i + 1) // 2 + members[k]
+                end += count
+        if count:
+            block += 1
+            starts[block] = end
+    return starts, places[:end]
 
 
 @kernel

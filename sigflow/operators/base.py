@@ -1,5 +1,6 @@
 """The operator protocol: a fixed-point iteration, and how to read an answer off its state."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, ClassVar, NamedTuple, TypeAlias
@@ -75,6 +76,14 @@ class Operator(ABC):
     def skips_first_check(self) -> bool:
         """Whether `proposer` should run at once, since it costs little more than a check."""
         return False
+
+    def defers_check(self, tol: float) -> bool:
+        """True to go on without the check that is due, if it is dear and could settle nothing."""
+        return False
+
+    def patience(self) -> float:
+        """How many iterations without progress show that the solve has run out of digits."""
+        return math.inf
 
     def note_best(self, assessment: Assessment) -> None:  # noqa: B027
         """The best of the points that `proposer` gave, none of which `adapt` has seen."""

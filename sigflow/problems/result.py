@@ -29,6 +29,22 @@ class Status(StrEnum):
         return self in (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED)
 
 
+_MESSAGES = {
+    Status.OPTIMAL: "every residual is within the tolerance",
+    Status.INFEASIBLE: "no point satisfies all the constraints",
+    Status.UNBOUNDED: "the objective improves without end",
+    Status.ITERATION_LIMIT: "the iteration limit was reached; this is the best point so far",
+    Status.TIME_LIMIT: "the time limit was reached; this is the best point so far",
+    Status.INTERRUPTED: "the solve was interrupted; this is the best point so far",
+    Status.DIVERGED: "the iterate overflowed",
+    Status.STATIONARY: "the iteration has settled, but a function is not convex",
+}
+_STALLED = (
+    "stalled: the solve ran out of digits, and more iterations would not help; "
+    "this is the best point, with a largest residual of {:.1e}"
+)
+
+
 class Check(NamedTuple):
     """One entry of a solve's history."""
 
@@ -101,8 +117,22 @@ class Result:
     details: dict[str, Any] = field(default_factory=dict)
     vertex: Vertex | None = None
 
+    @property
+    def stalled(self) -> bool:
+        """Whether the solve ended early because it had run out of digits.
+
+        The status is then `iteration_limit`, so a program that handles that handles a stall.
+        """
+        return bool(self.details.get("stalled"))
+
+    @property
+    def message(self) -> str:
+        """How the solve ended, in words."""
+        return _STALLED.format(self.residuals.worst) if self.stalled else _MESSAGES[self.status]
+
     def __repr__(self) -> str:
+        status = f"{self.status} (stalled)" if self.stalled else self.status
         return (
-            f"<Result: {self.status}, objective {self.objective:.8g}, "
+            f"<Result: {status}, objective {self.objective:.8g}, "
             f"{self.iterations} iterations, {self.seconds:.3g} s>"
         )

@@ -25,7 +25,7 @@ class Runtime(ABC):
 
     def defers_check(self, tol: float) -> bool:
         """True to go on without the check that is due, if it is dear and could settle nothing."""
-        return False
+        return self.operator.defers_check(tol)
 
     def close(self) -> None:  # noqa: B027
         """Stop every worker. A later `advance` starts them again."""

@@ -21,6 +21,7 @@ from sigflow.runtime.base import Runtime
 from sigflow.runtime.checked_steps import MOST_CHECKS, CheckedSteps
 from sigflow.runtime.interrupts import DeferredInterrupt
 from sigflow.runtime.repeat import Repeat
+from sigflow.runtime.stalls import StallWatch
 
 _INFINITE = {Status.INFEASIBLE: math.inf, Status.UNBOUNDED: -math.inf}
 _GRACE = 0.25  # seconds that work may run past a limit, in which it usually comes to rest
@@ -39,6 +40,7 @@ class Outcome(NamedTuple):
     status: Status
     point: Assessment
     certificate: Vector | None = None
+    is_stalled: bool = False
 
 
 class Controller:
@@ -64,10 +66,12 @@ class Controller:
         operator, tol, point = runtime.operator, self._limits.tol, None
         self._best = None
         self._least_error = self._last_error = math.inf
-        self._is_asked_to_stop = False
+        self._is_asked_to_stop, watch = False, StallWatch()
         try:
             if operator.skips_first_check() and not self._limit_reached():
                 point = self._run_compiled(runtime, check)
+            while point is None and self._may_defer() and operator.defers_check(tol):
+                self._advance(runtime)
             while True:
                 estimate = None
                 if point is None:
@@ -80,6 +84,9 @@ class Controller:
                 status = Status.DIVERGED if self._last_error == math.inf else self._limit_reached()
                 if status:
                     return Outcome(status, self._best or judged)
+                errors = judged.residuals.worst, self._least_error
+                if watch.has_stalled(self._iterations, *errors, operator.patience()):
+                    return Outcome(Status.ITERATION_LIMIT, self._best or judged, is_stalled=True)
                 runtime.adapt(point)
                 operator = runtime.operator  # a relay may have handed over
                 if (point := self._run_compiled(runtime, check)) is None:
@@ -105,7 +112,9 @@ class Controller:
 
     def result(self, outcome: Outcome, details: dict[str, object]) -> Result:
         """The outcome in the user's own sense of the objective."""
-        status, (x, y, objective, reduced_costs, residuals), certificate = outcome
+        status, (x, y, objective, reduced_costs, residuals), certificate, is_stalled = outcome
+        if is_stalled:
+            details = details | {"stalled": True}
         if self._sense < 0:
             y, reduced_costs = -y, -reduced_costs
         objective = self._sense * _INFINITE.get(status, objective)

@@ -10,6 +10,8 @@ from sigflow._jit import Matrix, Vector, kernel
 from sigflow.linalg import symmetric
 from sigflow.nonlinearities.cones.base import Cone
 
+_LARGE = 300  # entries, from which a matrix is searched for diagonal blocks
+
 
 class SemidefiniteCone(Cone):
     """Symmetric matrices of this order with no negative eigenvalue.
@@ -45,34 +47,49 @@ class SemidefiniteCone(Cone):
 
     @kernel
     def project(self, z: Vector) -> None:
-        size = 0.0
-        for i in range(len(z)):
-            size += abs(z[i])
-        if not math.isfinite(size) or _is_definite(z, 1.0):
+        if len(z) < _LARGE:
+            _project(z)
             return
-        if _is_definite(z, -1.0):
-            for i in range(len(z)):
-                z[i] = 0.0
-            return
-        vectors = symmetric.unpacked(z)
-        values = symmetric.eigenvalues(vectors, True)
-        negatives = 0
-        for k in range(len(values)):
-            negatives += values[k] < 0
-            root = math.sqrt(abs(values[k]))
-            for i in range(len(values)):
-                vectors[k, i] *= root
-        # Whichever part has the lower rank is built: the positive one, or the one to take away.
-        if 2 * negatives > len(values):
-            symmetric.pack(symmetric.gram(vectors[negatives:]), z)
-        else:
-            excess = np.empty(len(z))
-            symmetric.pack(symmetric.gram(vectors[:negatives]), excess)
-            for i in range(len(z)):
-                z[i] += excess[i]
+        starts, places = symmetric.diagonal_blocks(z)
+        blocks = np.empty(len(places))
+        for k in range(len(places)):
+            blocks[k] = z[places[k]]
+        for block in range(len(starts) - 1):
+            _project(blocks[starts[block] : starts[block + 1]])
+        for k in range(len(places)):
+            z[places[k]] = blocks[k]
 
     def __repr__(self) -> str:
         return f"SemidefiniteCone({self.order})"
+
+
+@kernel
+def _project(z: Vector) -> None:
+    size = 0.0
+    for i in range(len(z)):
+        size += abs(z[i])
+    if not 0 < size < math.inf or _is_definite(z, 1.0):
+        return
+    if _is_definite(z, -1.0):
+        for i in range(len(z)):
+            z[i] = 0.0
+        return
+    vectors = symmetric.unpacked(z)
+    values = symmetric.eigenvalues(vectors, True)
+    negatives = 0
+    for k in range(len(values)):
+        negatives += values[k] < 0
+        root = math.sqrt(abs(values[k]))
+        for i in range(len(values)):
+            vectors[k, i] *= root
+    # Whichever part has the lower rank is built: the positive one, or the one to take away.
+    if 2 * negatives > len(values):
+        symmetric.pack(symmetric.gram(vectors[negatives:]), z)
+    else:
+        excess = np.empty(len(z))
+        symmetric.pack(symmetric.gram(vectors[:negatives]), excess)
+        for i in range(len(z)):
+            z[i] += excess[i]
 
 
 @kernel

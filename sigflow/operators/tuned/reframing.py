@@ -134,6 +134,12 @@ class Reframed(Operator):
     def proposer(self) -> Proposer | None:
         return self._inner.proposer() if self._is_plain else None
 
+    def defers_check(self, tol: float) -> bool:
+        return self._inner.defers_check(tol)
+
+    def patience(self) -> float:
+        return self._inner.patience()
+
     def note_best(self, assessment: Assessment) -> None:
         self._inner.note_best(self._within(assessment))
 

@@ -12,6 +12,7 @@ from sigflow.operators.tuned.finish.quadratic import can_finish, finished
 from sigflow.operators.tuned.interior.stage import InteriorPoint
 from sigflow.operators.tuned.loop.stage import MatrixFreeLoop, TunedLoop
 from sigflow.operators.tuned.pivots.stage import Pivots
+from sigflow.operators.tuned.presolve.reduction import Reduction
 from sigflow.operators.tuned.semismooth.stage import SemismoothNewton
 from sigflow.operators.tuned.stage import Handover, Stage, Workspace
 from sigflow.operators.tuned.tracing.stage import Tracing
@@ -28,6 +29,7 @@ STAGES: tuple[type[Stage], ...] = (
     InteriorPoint,
     TunedLoop,
 )
+_LEAST_TRY, _LONGEST_TRY = 100, 10_000  # iterations
 _FINISHES, _STEPS_BETWEEN = 3, 3
 COUNTS = dict.fromkeys(
     ("factorizations", "restarts", "matching_steps", "tracing_steps", "pivots"), 0
@@ -54,7 +56,7 @@ class ScatteringLoop(Operator):
         self._hint = self._best = hint
         self._is_given, self._has_run = is_given, False
         self._answer: Estimate | None = None
-        self._least_error = math.inf
+        self._least_error = self._doubt = math.inf
         self._turn = -1
         self._stage: Stage | None = None  # whose turn it is
 
@@ -108,6 +110,16 @@ class ScatteringLoop(Operator):
         self._offer_turn()
         return self._stage is not None
 
+    def defers_check(self, tol: float) -> bool:
+        is_dear = self._workspace.has_dear_check and self._hint is None
+        return is_dear and self._current().defers_check(tol)
+
+    def patience(self) -> float:
+        """Limited once the last stage follows one that has run out of digits."""
+        if self._doubt == math.inf or not isinstance(self._stage, TunedLoop):
+            return math.inf
+        return min(max(self._doubt / self._stage.iteration_cost(), _LEAST_TRY), _LONGEST_TRY)
+
     def proposer(self) -> Proposer | None:
         if (propose := self._current().proposer()) is None:
             return None
@@ -146,9 +158,9 @@ class ScatteringLoop(Operator):
         self._stage.adapt(assessment)
         space, is_presolved = self._workspace, self._stage.is_presolved
         if self._stage.spent:
-            self._stage = None
+            self._doubt, self._stage = self._stage.doubt(), None
         is_stuck = is_presolved and (self.is_at_last_resort() or not any(space.form.shape))
-        if is_stuck and not space.presolve.is_idle:  # presolve's rounding may be to blame
+        if is_stuck and isinstance(space.presolve, Reduction):  # its rounding may be to blame
             space.forgo_presolve()
             self._rewind(None)
 

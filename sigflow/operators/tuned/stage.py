@@ -13,12 +13,15 @@ from sigflow.linalg.maps import DenseMatrix
 from sigflow.linalg.projectors import Projector, unfactored
 from sigflow.operators.adaptation.impedances import natural_weights
 from sigflow.operators.base import Estimate, Operator
+from sigflow.operators.tuned.presolve.blocks import has_large_matrix, split_blocks
 from sigflow.operators.tuned.presolve.reduction import Presolve, presolved
 from sigflow.operators.tuned.tuning import Tuning
 from sigflow.problems.async_form import AsyncForm
 from sigflow.problems.base import Problem
+from sigflow.problems.conic import ConeProgram
 
 USUAL_FACTORIZATIONS = 20
+_DEAR_MATRIX = 1000  # entries
 
 
 class Workspace:
@@ -45,7 +48,9 @@ class Workspace:
         self._presolved, form = problem, problem.async_form()
         is_kept = before is not None and problem.has_structure_of(before)
         earlier = self.presolve if is_kept else None
-        self.presolve = presolved(form, earlier) if self._reduces else Presolve(form)
+        self.presolve = Presolve(form)
+        if self._reduces:
+            self.presolve = split_blocks(form, earlier) or presolved(form, earlier)
         if not (is_kept := is_kept and self.presolve.reduced.B is self.form.B):
             self._old_block = vars(self).pop("block", self._old_block)
             vars(self).pop("natural", None)
@@ -67,6 +72,12 @@ class Workspace:
         """The port weights that equilibrate the matrices."""
         form = self.form
         return natural_weights(form) if self.tuning.impedances else np.ones(sum(form.shape))
+
+    @functools.cached_property
+    def has_dear_check(self) -> bool:
+        """Whether a check may need a large matrix's eigenvectors, and cost more than a step."""
+        sides = self.problem._sides() if isinstance(self.problem, ConeProgram) else ()
+        return any(has_large_matrix(side, _DEAR_MATRIX) for side in sides)
 
     def details(self) -> dict[str, Any]:
         details: dict[str, Any] = {}
@@ -116,6 +127,10 @@ class Stage(Operator):
 
     def cost(self) -> float:
         """The operations that it expects to need; infinite if it cannot tell."""
+        return math.inf
+
+    def doubt(self) -> float:
+        """Once it is spent for want of digits, the operations that a last try is still worth."""
         return math.inf
 
     def spare_steps(self) -> int:

@@ -65,7 +65,8 @@ class ConicSetUp:
                 ports.kind[own[starts[:-1]]],
             )
             if kinds[0] == SEMIDEFINITE:
-                cones.append(SemidefiniteCones(*place, starts, B))
+                constant = ports.cost if own[0] < B.shape[1] else ports.lower
+                cones.append(SemidefiniteCones(*place, starts, B, constant))
             elif kinds[0] == NONSYMMETRIC:
                 cones.append(NonsymmetricCones(*place, ports.alpha[own[starts[:-1]]]))
             else:

@@ -10,6 +10,7 @@ from sigflow.operators.tuned.interior.point import Move, Point
 
 _MOST_STEPS = 300
 _MOST_CRAWLING = 6  # steps in a row that remove next to nothing
+_MOST_RETREATS = 4
 _FAR = 1e-3  # while more of the residuals is left, a check cannot pass
 VANISHED = 1e-3  # a τ that has fallen to this share, and falls still, suggests a certificate
 
@@ -30,6 +31,7 @@ class Driver(Record):
     linearize: Callable[[float, bool], bool]
     find: Callable[[Move, float, bool], bool]
     advance: Callable[[Move, float, float], None]
+    retreat: Callable[[Move], None]
     find_residuals: Callable[[], None]
     find_sizes: Callable[[], None]
     correct: Sequence[Callable[[Move, float, float], None]]
@@ -40,6 +42,7 @@ class Driver(Record):
     steps: int
     all_steps: int  # from every start
     crawling: int
+    retreats: int  # how often the last step may yet be halved, if it has left the cones
     left: float
     is_lost: bool
     spent: bool
@@ -49,12 +52,14 @@ class Driver(Record):
         self.first, self.second, self.recentrings = Move(point), Move(point), recentrings
         self.linearize, self.find, self.advance = newton.linearize, newton.find, point.advance
         self.find_residuals, self.find_sizes = point.find_residuals, point.find_sizes
+        if point.curved:
+            self.retreat = point.retreat
         self.correct = [each.correct for each in cones]
         self.recenter = [each.recenter for each in cones]
 
     def reset(self, *, checks_every_step: bool) -> None:
         self.checks_every_step = checks_every_step
-        self.steps = self.crawling = 0
+        self.steps = self.crawling = self.retreats = 0
         self.left = self.point.tau = 1.0
         self.is_lost = self.spent = False
         self.is_exact, self.newton.caution = True, 1.0
@@ -94,10 +99,14 @@ class Driver(Record):
         self.find_sizes()
         # The error of the corrector is always measured; that of the other solves only if need be.
         system, before = self.newton.system, self.newton.system.refinements
-        if not (
-            self.linearize(self.left, not self.is_exact)
-            and self.find(trial, 1.0, system.refinements > before)
-        ):
+        if not self.linearize(self.left, not self.is_exact):
+            if self.retreats == 0:
+                return False
+            self.retreats -= 1
+            self.retreat(trial if self.took_second else move)
+            return True
+        self.retreats = 0
+        if not self.find(trial, 1.0, system.refinements > before):
             return False
         primal, dual = clip(trial.primal, 0.0, 1.0), clip(trial.dual, 0.0, 1.0)
         reached = point.mean_product_after(trial, primal, dual) / point.mu
@@ -134,6 +143,8 @@ class Driver(Record):
         if point.matrix.is_quadratic and length > 0.9:  # unequal steps add to a QP's dual residual
             primal = dual = length
         self.advance(move, primal, dual)
+        self.retreats = _MOST_RETREATS if point.curved else 0
+        move.steps[0], move.steps[1], move.steps[2], move.steps[3] = primal, dual, primal, dual
         self.is_lost = move.dtau < -0.5 and point.tau < VANISHED
         self.crawling = self.crawling + 1 if cut * length < 0.02 else 0
         self.left *= 1 - cut * length

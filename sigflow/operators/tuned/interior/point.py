@@ -17,10 +17,12 @@ class Move(Record):
     # The longest steps that stay inside the cones.
     primal: float
     dual: float
+    steps: Vector  # the last primal and dual step along it, and then their totals
 
     def __init__(self, point: "Point") -> None:
         self.dv, self.dy = np.empty(len(point.v) + 1), np.empty(len(point.y))
         self.slacks, self.forces = np.empty((2, len(point.slacks)))
+        self.steps = np.empty(4)
 
 
 class Point(Record):
@@ -119,6 +121,18 @@ class Point(Record):
         for i in range(len(self.y)):
             self.y[i] += dual * dual_scale * move.dy[i]
         self.follow_curved_pairs()
+
+    @kernel
+    def retreat(self, move: Move) -> None:
+        """Go half of the way back to where the move began."""
+        steps = move.steps
+        for side in range(2):  # `advance` has rescaled the point, and the move has to follow
+            scale, changes = 1 / (1 + steps[side] * move.dtau), move.dy if side else move.dv
+            for j in range(len(changes)):
+                changes[j] *= scale
+            steps[2 + side] *= scale / 2
+            steps[side] = -steps[2 + side]
+        self.advance(move, steps[0], steps[1])
 
     @kernel
     def follow_curved_pairs(self) -> None:

@@ -1,6 +1,7 @@
 """Interior-point steps as a stage: when they suit, what they cost, and what they offer."""
 
 import functools
+import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -30,6 +31,9 @@ if TYPE_CHECKING:
 _USUAL_STEPS = 15
 _SLOW = 1e8  # operations in a factor, beside which a check is free
 _CHEAP = 5e6  # operations in a whole solve, which then takes a few milliseconds
+_NEAR_THE_END = 1e-6  # of the first residuals
+_LAST_TRY = 2e8  # operations
+_EVERY_STEP_COUNTS = 1e-7  # an error below which any step may be the last good one
 _LARGEST_PIVOTED = 1500
 
 
@@ -61,6 +65,16 @@ class InteriorPoint(Stage):
         cones = self._conic.cost if self._conic else 0.0
         step = self._kkt.factor_cost + 8 * self._kkt.solve_cost + cones
         return _USUAL_STEPS * (step + 200 * sum(self.workspace.form.shape))
+
+    def doubt(self) -> float:
+        """Steps that came near the path's end leave the loop little to find."""
+        return _LAST_TRY + 3 * self.cost() if self._least_left <= _NEAR_THE_END else math.inf
+
+    def defers_check(self, tol: float) -> bool:
+        """The error follows the share of the residuals that is left, as the last check showed."""
+        driver = self._driver
+        expected = self._error_per_left * driver.left
+        return not (driver.spent or driver.is_lost) and expected > 2 * max(tol, _EVERY_STEP_COUNTS)
 
     def spare_steps(self) -> int:
         """On a curved cone, x is off by the square root of the objective's error."""
@@ -97,6 +111,7 @@ class InteriorPoint(Stage):
             ports = self._conic.ports_of(self.workspace.form)
         self._data = ports.lower, ports.upper, ports.cost
         self._factor_by(self._kkt)
+        self._least_left, self._error_per_left = 1.0, 0.1
         self._was_warm, self._tries = self._start(handover.hint, *self._data), None
         return True
 
@@ -131,14 +146,14 @@ class InteriorPoint(Stage):
             yield lower, upper, np.zeros(size)
             yield np.where(np.isinf(lower), lower, 0.0), np.where(np.isinf(upper), upper, 0.0), cost
 
-    def proposer(self) -> Proposer:
-        return self._driver.propose
+    def proposer(self) -> Proposer | None:
+        return None if self.workspace.has_dear_check else self._driver.propose
 
     def sweep(self, count: int) -> None:
         self._driver.run(count)
 
     def iterations_to_check(self) -> int:
-        return self._driver.steps_to_check()
+        return 1 if self.workspace.has_dear_check else self._driver.steps_to_check()
 
     def estimate(self) -> Estimate:
         driver, (rows, columns) = self._driver, self.workspace.form.shape
@@ -151,7 +166,9 @@ class InteriorPoint(Stage):
 
     def adapt(self, assessment: Assessment) -> None:
         driver = self._driver
+        self._error_per_left = min(assessment.residuals.worst / driver.left, 100.0)
         if driver.spent:
+            self._least_left = min(self._least_left, driver.left)
             self._tries = self._tries or self._remedies()
             if data := next(self._tries, None):
                 self._start(None, *data)

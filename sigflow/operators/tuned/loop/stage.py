@@ -69,6 +69,10 @@ class TunedLoop(Stage):
         is_wasteful = block.factorizations or block.factor_cost > rival / 3
         return 0.0 if count < _LEAST_ITERATIONS or is_wasteful else count
 
+    def iteration_cost(self) -> float:
+        """In operations, once it has begun."""
+        return _prox_cost(self._ports) + 10 * sum(self.form.shape) + self.block.solve_cost + 1
+
     def _space(self) -> Workspace:
         return self.workspace
 

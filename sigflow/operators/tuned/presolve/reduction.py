@@ -42,8 +42,8 @@ class Presolve:
         x, y, rays, proofs = estimate
         return Estimate(x, y, [*self.rays, *rays], [*self.proofs, *proofs])
 
-    def restoring(self, propose: Proposer) -> Proposer:
-        """A proposer for the original form, given one for the reduced."""
+    def restoring(self, propose: Proposer) -> Proposer | None:
+        """A proposer for the original form, given one for the reduced, if there can be one."""
         return propose
 
 

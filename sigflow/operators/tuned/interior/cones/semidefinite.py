@@ -1,4 +1,10 @@
-"""Semidefinite cones, whose scaling is a congruence."""
+"""Semidefinite cones, with the direction of Helmberg, Kojima and Monteiro.
+
+Of a pair of matrices, U is the one that Newton's equations solve for: the slack on an input, and
+the force on an output. The other, W, is a sum of the problem's own matrices and as sparse as they
+are. A step has ΔU + E(ΔW) = aim, where E(X) is the symmetric part of W⁻¹X U. So all that it takes
+is products with sparse matrices and solves with W's factor, and no eigenvector.
+"""
 
 import math
 from collections.abc import Callable
@@ -7,188 +13,228 @@ from typing import Any
 import numpy as np
 
 from sigflow._jit import Integers, Matrix, Vector, kernel
+from sigflow.linalg.block_cholesky import BlockCholesky
+from sigflow.linalg.lanczos import least_eigenvalue
 from sigflow.linalg.maps import SparseMatrix
-from sigflow.linalg.symmetric import cholesky, eigenvalues, gram, order_of, pack, product, unpacked
-from sigflow.linalg.vectors import ramps
-from sigflow.operators.tuned.interior.cones.base import Terms
+from sigflow.linalg.symmetric import cholesky, eigenvalues, pack, product, unpack, unpacked
+from sigflow.linalg.vectors import add_multiple, dot
+from sigflow.operators.tuned.interior.cones.base import CurvedCones, Terms, short_of_the_boundary
 from sigflow.operators.tuned.interior.cones.schur import SchurComplement
-from sigflow.operators.tuned.interior.cones.self_dual import SelfDualCones
 from sigflow.operators.tuned.interior.point import Move, Point
 
+_ROOT_HALF = math.sqrt(0.5)
+_BLAS_GAIN = 6  # a matrix that is fuller than one part in so many is multiplied as a dense one
+_SMALL = 500  # entries, up to which a trial factor costs less than an eigenvalue
+_FULL_STEP = 1.1  # no step is longer than 1, even after the driver has shortened it
 
-class SemidefiniteCones(SelfDualCones):
-    """W⁻ᵀ takes V to R V Rᵀ, and W⁻¹ takes Λ to RᵀΛ R = U, for each cone. Λ is diagonal.
 
-    R is built as in Todd, Toh and Tütüncü, "On the Nesterov-Todd direction in semidefinite
-    programming". It needs no inverse. The ports are eliminated from the factor, and their part
-    of Newton's equations is seen through W, where it stays well scaled to the end.
+class SemidefiniteCones(CurvedCones):
+    """The ports are eliminated from the factor, which leaves a `SchurComplement`.
+
+    Their unknown is ΔU itself, so refinement makes the other side's equations hold to rounding.
     """
 
     is_eliminated = True
 
     starts: Integers
-    factor_starts: Integers
-    factors: Vector
+    of_u: BlockCholesky
+    of_w: BlockCholesky
+    dense_u: Vector
     coupling: SparseMatrix  # the ports' lines of B
     opposite: int  # the first port of the other side
-    add_complement: Callable[[int, Matrix, float, Vector, SparseMatrix], None]
-    residual: Vector
+    add_complement: Callable[[int, Matrix, Matrix, float, Vector, SparseMatrix], None]
+    aim: Vector
+    residual: Vector  # of W's linear equation
+    answered: Vector  # E(residual)
     known: Vector
+    work: Vector
     spread: Vector
+    is_predicting: bool
 
-    def __init__(self, point: Point, terms: Terms, pairs: slice, starts: Integers, B: Any) -> None:
+    def __init__(
+        self, point: Point, terms: Terms, pairs: slice, starts: Integers, B: Any, constant: Vector
+    ) -> None:
+        """`constant` is W's constant term on every port, of which only the pattern is used."""
         super().__init__(point, terms, pairs)
         coupling = B.T.tocsr()[self.ports] if self.is_input else B[self.ports - point.columns]
-        self.starts, orders = starts, np.sqrt(2 * np.diff(starts)).astype(np.int64)
-        self.factor_starts = np.append(0, np.cumsum(orders**2))
-        self.factors = np.zeros(self.factor_starts[-1])
-        self.centre[np.cumsum(ramps(orders) + 1) - 1] = 1.0
+        pattern = (coupling.indptr[1:] > coupling.indptr[:-1]) | (constant[self.ports] != 0)
+        self.starts = starts
+        self.of_u, self.of_w = BlockCholesky(starts), BlockCholesky(starts, pattern)
+        self.dense_u = np.empty_like(self.of_u.squares)
+        self.centre[np.cumsum(self.of_u.rows + 1) - 1] = 1.0
         self.coupling, self.opposite = SparseMatrix(coupling), point.columns if self.is_input else 0
         self._schur = SchurComplement(coupling, starts, self.opposite)
         self.add_complement = self._schur.add
-        self.residual, self.known = np.zeros((2, len(self.ports)))
-        self.spread = np.zeros(coupling.shape[1])
-        self.cost += float((18.0 * orders**3 + 1800.0 * orders**2).sum()) + self._schur.cost
+        self.aim, self.residual, self.answered, self.known, self.work = np.empty((5, starts[-1]))
+        self.spread = np.empty(coupling.shape[1])
+        orders = self.of_u.cores
+        self.cost = float((orders**3 + 200.0 * orders**2 + 2e4).sum()) + self._schur.cost
 
     @kernel
-    def factor(self, cone: int) -> Matrix:
-        """R."""
-        order = order_of(self.starts[cone + 1] - self.starts[cone])
-        entries = self.factors[self.factor_starts[cone] : self.factor_starts[cone + 1]]
-        return entries.reshape((order, order))
+    def linearize(self) -> float:
+        terms, residual, answered = self.terms, self.residual, self.answered
+        for cone in range(len(self.starts) - 1):
+            if not (self.of_u.factor(cone, self.u) and self.of_w.factor(cone, self.w)):
+                return np.nan
+            unpack(self.u[self.starts[cone] :], self.of_u.square(cone, self.dense_u))
+        entries = terms.imbalance if self.is_input else self.point.miss
+        first, sign = 0 if self.is_input else self.point.columns, self.sign
+        for k in range(len(residual)):
+            entry = self.ports[k] - first
+            residual[k] = -entries[entry] - self.w[k] if sign > 0 else entries[entry]
+            entries[entry] = 0.0
+        # The residual enters as a tilt. On an output, Newton's equations then price it in τ's
+        # equation as they would an interval's, and that is made up for here and in `load`.
+        self._answer(residual, answered)
+        priced = 0.0
+        for k in range(len(residual)):
+            port, push = self.ports[k], 2 * self.u[k] + answered[k]
+            terms.tilt[port], terms.push[port], self.aim[k] = -sign * residual[k], push, -self.u[k]
+            priced += residual[k] * push
+        self.is_predicting = True
+        return dot(self.u, self.w) + (0.0 if self.is_input else priced)
 
     @kernel
-    def match(self, u: Vector, w: Vector) -> bool:
-        for k in range(len(self.starts) - 1):
-            start, stop = self.starts[k], self.starts[k + 1]
-            root = unpacked(u[start:stop])
-            if not cholesky(root):
-                return False
-            vectors = _congruent(root, False, w[start:stop])
-            squares = eigenvalues(vectors, True)
-            if not squares[0] > 0:
-                return False
-            R, turned = self.factor(k), product(vectors, False, root, False)
-            for i in range(len(R)):
-                value = self.scaled[start + _diagonal(i)] = math.sqrt(squares[i])
-                shrink = 1 / math.sqrt(value)
-                for j in range(len(R)):
-                    R[i, j] = shrink * turned[i, j]
-        return True
-
-    @kernel
-    def _invert(self, x: Vector, transposed: bool, out: Vector) -> None:
-        """out = W⁻¹x, or W⁻ᵀx."""
-        for k in range(len(self.starts) - 1):
-            start, stop = self.starts[k], self.starts[k + 1]
-            pack(_congruent(self.factor(k), not transposed, x[start:stop]), out[start:stop])
-
-    @kernel
-    def unscale(self, x: Vector, out: Vector) -> None:
-        for k in range(len(x)):
-            out[k] = x[k]
-
-    @kernel
-    def take_residual(self) -> None:
-        entries = self.terms.imbalance if self.is_input else self.point.miss
-        first = 0 if self.is_input else self.point.columns
+    def load(self, cut: float) -> float:
+        loads, total, priced = self.terms.load, 0.0, 0.0
         for k in range(len(self.ports)):
-            self.residual[k] = -self.sign * entries[self.ports[k] - first]
-        self._invert(self.residual, True, self.work)
-        for k in range(len(self.ports)):
-            entries[self.ports[k] - first] = -self.sign * self.work[k]
+            load = loads[self.ports[k]] = self.aim[k] - cut * self.answered[k]
+            total += self.w[k] * (self.aim[k] + cut * self.u[k])
+            priced += self.residual[k] * load
+        return total + (0.0 if self.is_input else priced)
 
     @kernel
-    def complete(self, cut: float, move: Move, du: Vector, dw: Vector) -> None:
-        """Δw follows from its linear equation, which then holds to rounding."""
-        dtau, columns = move.dtau, self.point.columns
-        self._invert(self.work, False, du)
+    def follow(self, cut: float, move: Move) -> None:
+        """ΔW follows from its linear equation, which then holds to rounding."""
+        (du, dw), dtau, sign = self._changes(move), move.dtau, self.sign
         self.coupling.multiply(move.dy if self.is_input else move.dv, dw)
-        own, first = (move.dv, 0) if self.is_input else (move.dy, columns)
+        own, first = (move.dv, 0) if self.is_input else (move.dy, self.point.columns)
         for k in range(len(du)):
-            own[self.ports[k] - first] = du[k]
-            du[k] += dtau * self.u[k]
-            dw[k] = dtau * self.w[k] + (dtau + cut) * self.residual[k] - self.sign * dw[k]
-            self.du[k] = self.work[k] + dtau * self.scaled[k]
+            du[k] = own[self.ports[k] - first] + dtau * self.u[k]
+            dw[k] = dtau * self.w[k] + (dtau + cut) * self.residual[k] - sign * dw[k]
+        of_u, of_w = (move.primal, move.dual) if self.is_input else (move.dual, move.primal)
+        of_u, of_w = (
+            self._reach(self.of_u, self.u, du, of_u),
+            self._reach(self.of_w, self.w, dw, of_w),
+        )
+        move.primal, move.dual = (of_u, of_w) if self.is_input else (of_w, of_u)
+
+    @kernel
+    def correct(self, move: Move, goal: float, trust: float) -> None:
+        du, dw = self._changes(move)
+        for cone in range(len(self.starts) - 1):
+            start, stop = self.starts[cone], self.starts[cone + 1]
+            wanted = _times(dw[start:stop], unpacked(du[start:stop]))
+            for i in range(len(wanted)):
+                wanted[i, i] -= goal / trust
+            self._over_w(cone, wanted)
+            pack(wanted, self.aim[start:stop])
+        for k in range(len(du)):
+            self.aim[k] = -trust * self.aim[k] - self.u[k]
+        self.is_predicting = False
+
+    @kernel
+    def recenter(self, move: Move, primal: float, dual: float, goal: float) -> None:
+        """Mehrotra's corrector once more, with the second-order term of the corrected move."""
+        self.correct(move, goal, 1.0)
 
     def pattern(self, size: int, limit: float) -> tuple[Integers, Integers, Vector]:
         return *self._schur.pattern(limit), np.zeros(0)
 
     @kernel
     def assemble(self, diagonal: Vector, lower: SparseMatrix) -> None:
-        for k in range(len(self.starts) - 1):
-            self.add_complement(k, gram(self.factor(k)), -self.sign, diagonal, lower)
+        for cone in range(len(self.starts) - 1):
+            U = self.of_u.square(cone, self.dense_u)
+            inverse = _zeros(len(U))
+            for i in range(len(U)):
+                inverse[i, i] = 1.0
+            self._over_w(cone, inverse)
+            self.add_complement(cone, U, inverse, -self.sign, diagonal, lower)
 
     @kernel
     def multiply(self, vector: Vector, plain: Vector, out: Vector) -> None:
-        for k in range(len(self.ports)):
-            self.work[k] = vector[self.ports[k]]
-        self._invert(self.work, False, self.work)
-        for k in range(len(self.ports)):
-            plain[self.ports[k]] = self.work[k]
+        """The ports are in their own coordinates already, and their equations are not refined."""
 
     @kernel
     def reduce(self, rhs: Vector) -> None:
         """Move the ports' right side over to the other side of B."""
-        is_loaded = False
         for k in range(len(self.ports)):
             self.known[k] = rhs[self.ports[k]]
-            is_loaded |= self.known[k] != 0
-        if is_loaded:
-            self._invert(self.known, False, self.work)
-            self.coupling.multiply_transposed(self.work, self.spread)
-            for j in range(len(self.spread)):
-                rhs[self.opposite + j] -= self.sign * self.spread[j]
+        self.coupling.multiply_transposed(self.known, self.spread)
+        add_multiple(-self.sign, self.spread, rhs[self.opposite :])
 
     @kernel
     def recover(self, answer: Vector) -> None:
         self.coupling.multiply(answer[self.opposite :], self.work)
-        self._invert(self.work, True, self.work)
+        self._answer(self.work, self.work)
         for k in range(len(self.ports)):
             answer[self.ports[k]] = self.sign * (self.known[k] - self.work[k])
 
+    def depth(self, x: Vector) -> float:
+        return min(eigenvalues(unpacked(part), False)[0] for part in np.split(x, self.starts[1:-1]))
+
     @kernel
-    def centring(self, goal: float, du: Vector, dw: Vector, out: Vector) -> None:
-        for k in range(len(self.starts) - 1):
-            start, stop = self.starts[k], self.starts[k + 1]
-            matrix = product(unpacked(du[start:stop]), False, unpacked(dw[start:stop]), False)
-            values = self._spectrum(k)
-            for i in range(len(values)):
-                matrix[i, i] += values[i] ** 2 - goal
-                for j in range(len(values)):
-                    matrix[i, j] *= -2 / (values[i] + values[j])
+    def _changes(self, move: Move) -> tuple[Vector, Vector]:
+        """ΔU and ΔW."""
+        first, stop = self.first, self.first + len(self.ports)
+        slacks, forces = move.slacks[first:stop], move.forces[first:stop]
+        return (slacks, forces) if self.is_input else (forces, slacks)
+
+    @kernel
+    def _answer(self, x: Vector, out: Vector) -> None:
+        """out = E(x)."""
+        for cone in range(len(self.starts) - 1):
+            start, stop = self.starts[cone], self.starts[cone + 1]
+            matrix = _times(x[start:stop], self.of_u.square(cone, self.dense_u))
+            self._over_w(cone, matrix)
             pack(matrix, out[start:stop])
 
     @kernel
-    def extremes(self, change: Vector) -> tuple[float, float]:
-        least, greatest = np.inf, -np.inf
-        for k in range(len(self.starts) - 1):
-            matrix = unpacked(change[self.starts[k] : self.starts[k + 1]])
-            shrink = self._spectrum(k)
-            for i in range(len(shrink)):
-                shrink[i] = 1 / math.sqrt(shrink[i])
-            for i in range(len(shrink)):
-                for j in range(len(shrink)):
-                    matrix[i, j] *= shrink[i] * shrink[j]
-            values = eigenvalues(matrix, False)
-            least, greatest = min(least, values[0]), max(greatest, values[-1])
-        return least, greatest
+    def _over_w(self, cone: int, matrix: Matrix) -> None:
+        """Multiply by W⁻¹. Unlike the inverse, solves leave U's least eigenvalues their digits."""
+        for half in range(2):
+            self.of_w.divide(cone, matrix, half == 1)
 
     @kernel
-    def _spectrum(self, cone: int) -> Vector:
-        start = self.starts[cone]
-        values = np.empty(order_of(self.starts[cone + 1] - start))
-        for i in range(len(values)):
-            values[i] = self.scaled[start + _diagonal(i)]
-        return values
+    def _reach(self, factors: BlockCholesky, x: Vector, change: Vector, longest: float) -> float:
+        """How far x may go along `change`, up to `longest`."""
+        least, tol = -1 / min(longest / 0.9, _FULL_STEP), 0.02 if self.is_predicting else 0.002
+        for cone in range(len(self.starts) - 1):
+            start, stop = self.starts[cone], self.starts[cone + 1]
+            if stop - start <= _SMALL:
+                for k in range(start, stop):
+                    self.work[k] = change[k] - least * x[k]
+                if cholesky(unpacked(self.work[start:stop])):
+                    continue
+            least = min(least, least_eigenvalue(factors, cone, change, least, tol))
+        return short_of_the_boundary(longest, -1 / least)
 
 
 @kernel
-def _diagonal(i: int) -> int:
-    return i * (i + 3) // 2
+def _times(entries: Vector, M: Matrix) -> Matrix:
+    """X M, for a packed X that may be sparse."""
+    count = 0
+    for k in range(len(entries)):
+        count += entries[k] != 0
+    if count * _BLAS_GAIN > len(entries):
+        return product(unpacked(entries), False, M, False)
+    out = np.empty(M.shape)
+    for i in range(len(M)):
+        row, own, given = entries[i * (i + 1) // 2 :], out[i], M[i]
+        diagonal = row[i]
+        for c in range(len(own)):
+            own[c] = diagonal * given[c]
+        for j in range(i):
+            if row[j] != 0:
+                add_multiple(_ROOT_HALF * row[j], M[j], own)
+                add_multiple(_ROOT_HALF * row[j], given, out[j])
+    return out
 
 
 @kernel
-def _congruent(R: Matrix, transposed: bool, entries: Vector) -> Matrix:
-    """R X Rᵀ, or RᵀX R."""
-    return product(product(R, transposed, unpacked(entries), False), False, R, not transposed)
+def _zeros(order: int) -> Matrix:
+    out = np.empty((order, order))
+    for i in range(order):
+        for j in range(order):
+            out[i, j] = 0.0
+    return out
