@@ -64,6 +64,7 @@ class Repeat(Record):
             seconds=seconds,
             history=(_tuple(Check, (iterations, seconds, objective, primal, dual, gap)),),
             details={"method": self.method, **self.operator.details()},
+            vertex=None,
         )
         return result
 

@@ -28,8 +28,8 @@ _SOFT = 1e-6  # ε, likewise
 _EXACT = 1e-13
 _NEARLY_EXACT = 1e-8
 _KEPT = 0.75  # the share of its multiplier that marks a port as active
-_MOST_FACTORS = 6
-_MOST_STEPS = 20
+_MOST_FACTORS = 20  # one or two are usual; a corner with no interior around it takes many
+_MOST_STEPS = 40
 
 
 def can_finish(space: Workspace) -> bool:
@@ -109,10 +109,9 @@ class _Multipliers(Record):
         for k in range(len(values)):
             if k >= columns:
                 y[k - columns] = -multipliers[k] - cost[k]
-            elif multipliers[k] != 0:
-                x[k] = upper[k] if multipliers[k] > 0 else lower[k]
             else:
-                x[k] = values[k]
+                bound = upper[k] if multipliers[k] > 0 else lower[k]
+                x[k] = bound if multipliers[k] != 0 and abs(bound) < np.inf else values[k]
 
     @kernel
     def _take_scale(self) -> None:
