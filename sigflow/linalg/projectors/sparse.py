@@ -83,8 +83,10 @@ def _lower_rows(B: SparseMatrix, coupling: SparseMatrix | None) -> SparseMatrix:
 def _leaves(B: SparseMatrix, coupling: SparseMatrix | None, curvature: Vector) -> Flags:
     """The short columns; or the short rows, if they are the more numerous and join fewer pairs."""
     of_x, leaves = np.bincount(B.indices, minlength=B.columns), np.zeros(B.columns + B.rows, bool)
+    # An LP that is the dual of a usual one has its free variables, and so its weak pivots, in x.
+    is_tall = B.rows > (2 if curvature.any() else 1) * B.columns
     # A few lines that are much longer than the rest would fill the core.
-    if B.rows > 2 * B.columns and (of_z := B.lengths().astype(float)) @ of_z < of_x @ of_x:
+    if is_tall and (of_z := B.lengths().astype(float)) @ of_z < of_x @ of_x:
         leaves[B.columns :] = of_z <= max(12.0, 3 * B.size / B.rows)
         return leaves
     leaves[: B.columns] = of_x <= max(12.0, 3 * B.size / max(B.columns, 1))
