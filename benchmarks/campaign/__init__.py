@@ -12,8 +12,9 @@ from benchmarks.harness import SOLVERS, Case, Contender, Settings, Verdict, sigf
 from benchmarks.harness.rule import judge, objective_at
 
 KINDS = ("LP", "QP", "SOCP")
-# From this seed on, the problems are of these kinds instead.
+# From each of these seeds on, the problems are of other kinds.
 NONSYMMETRIC_SEED, NONSYMMETRIC_KINDS = 2_100_000, ("exponential", "power", "mixed cones")
+REDUCIBLE_SEED, REDUCIBLE_KINDS = 4_200_000, ("reducible LP", "reducible QP", "reducible LP")
 FAMILIES = (
     "plain",
     "degenerate",
@@ -38,11 +39,16 @@ class Trial(NamedTuple):
 def planted(seed: int) -> tuple[str, str, Case]:
     """The kind, the family and the problem that a seed stands for."""
     kinds = KINDS if seed < NONSYMMETRIC_SEED else NONSYMMETRIC_KINDS
+    kinds = kinds if seed < REDUCIBLE_SEED else REDUCIBLE_KINDS
     kind, family = kinds[seed % len(KINDS)], FAMILIES[seed // len(KINDS) % len(FAMILIES)]
     random = np.random.default_rng(seed)
     if kind in conic.DRAWS:
         return kind, family, conic.case(kind, family, random)
-    return kind, family, polyhedral.case(family, random, quadratic=kind == "QP")
+    return (
+        kind,
+        family,
+        polyhedral.case(family, random, "QP" in kind, reducible=kind in REDUCIBLE_KINDS),
+    )
 
 
 def change_for(seed: int) -> str:
@@ -63,7 +69,7 @@ def trials(
     settings = Settings(seconds=600.0)
     is_conic = isinstance(case.problem, sf.ConeProgram)
     peers = [Contender("Clarabel", conic.clarabel)] if is_conic else [SOLVERS["clarabel"]]
-    peers += [SOLVERS["highs"]] if kind == "LP" else []
+    peers += [SOLVERS["highs"]] if "LP" in kind else []
     for name, prepare in [sigflow(method=method, max_iterations=max_iterations), *peers]:
         answer = prepare((copy or case).problem, settings)()
         if copy and answer.status == "optimal":

@@ -14,6 +14,8 @@ from benchmarks.campaign import (
     MAX_ITERATIONS,
     NONSYMMETRIC_KINDS,
     NONSYMMETRIC_SEED,
+    REDUCIBLE_KINDS,
+    REDUCIBLE_SEED,
     change_for,
     trials,
 )
@@ -34,15 +36,25 @@ def main() -> int:
         metavar="COUNT",
         help="with exponential and power cones; a third of --count unless given",
     )
+    add(
+        "--reducible",
+        type=int,
+        metavar="COUNT",
+        help="larger LPs and QPs with work for presolve; a tenth of --count unless given",
+    )
     add("--first", type=int, default=0, metavar="SEED")
     add("--seeds", type=int, nargs="+", help="only these")
     add("--alone", action="store_true", help="leave out the peers")
     add("--method", default="auto")
     add("--max-iterations", type=int, default=MAX_ITERATIONS)
     arguments = parser.parse_args()
-    first, later = arguments.first, arguments.first + NONSYMMETRIC_SEED
-    more = arguments.count // 3 if arguments.nonsymmetric is None else arguments.nonsymmetric
-    seeds = arguments.seeds or [*range(first, first + arguments.count), *range(later, later + more)]
+    count, first = arguments.count, arguments.first
+    parts = {
+        0: count,
+        NONSYMMETRIC_SEED: count // 3 if arguments.nonsymmetric is None else arguments.nonsymmetric,
+        REDUCIBLE_SEED: count // 10 if arguments.reducible is None else arguments.reducible,
+    }
+    seeds = arguments.seeds or [first + at + k for at, size in parts.items() for k in range(size)]
     counts = Counter[tuple[str, str, str, Verdict]]()
     runs = [(seed, change) for seed in seeds for change in dict.fromkeys(("", change_for(seed)))]
     for seed, change in runs:
@@ -61,7 +73,7 @@ def main() -> int:
 
     rows = [
         [kind, family, *(tally(kind, family, solver) for solver in _SOLVERS)]
-        for kind in KINDS + NONSYMMETRIC_KINDS
+        for kind in dict.fromkeys(KINDS + NONSYMMETRIC_KINDS + REDUCIBLE_KINDS)
         for family in (*FAMILIES, *(f"{change} changed" for change in CHANGES))
     ]
     print_table(" / ".join(Verdict).capitalize(), ["Kind", "Family", *_SOLVERS], rows)

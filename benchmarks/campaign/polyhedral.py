@@ -14,16 +14,26 @@ from benchmarks.harness.copies import rescaled
 from sigflow._inputs import Array
 
 
-def case(family: str, random: np.random.Generator, quadratic: bool) -> Case:
-    columns = int(random.integers(1, 31))
-    A, x = _matrix(family, random, columns), _numbers(random, columns)
+def case(
+    family: str, random: np.random.Generator, quadratic: bool, reducible: bool = False
+) -> Case:
+    """A `reducible` program is large enough to be presolved, and has work for every rule."""
+    columns = int(random.integers(70, 120) if reducible else random.integers(1, 31))
+    A, x = _matrix(family, random, columns, reducible), _numbers(random, columns)
     factor = _numbers(random, int(random.integers(1, columns + 1)) * quadratic, columns)
+    if reducible:
+        factor *= (random.random(factor.shape) < 0.1) * (random.random(columns) < 0.3)
     ray = np.append(1.0, random.integers(-1, 2, columns - 1)) * (family == "unbounded")
     # The first column is bent so that the ray runs along most rows, and meets no curvature.
     A[:, 0] -= (A @ ray) * (random.random(len(A)) < 0.7)
     factor[:, 0] -= factor @ ray
     lower, upper, s = _sides(family, random, x, ray)
     row_lower, row_upper, y = _sides(family, random, A @ x, A @ ray)
+    if reducible:
+        forcing = _forcing_rows(random, (x == lower) & (ray == 0), (x == upper) & (ray == 0))
+        A, y = np.vstack([A, forcing]), np.append(y, random.integers(0, 3, len(forcing)))
+        row_lower = np.append(row_lower, forcing @ x)
+        row_upper = np.append(row_upper, np.full(len(forcing), np.inf))
     P, gradient = factor.T @ factor, A.T @ y + s
     c = gradient - P @ x
     status, objective = "optimal", float(x @ P @ x / 2 + c @ x)
@@ -71,13 +81,31 @@ def _positives(random: np.random.Generator, size: int) -> Array:
     return np.abs(_numbers(random, size)) + 0.25
 
 
-def _matrix(family: str, random: np.random.Generator, columns: int) -> Array:
-    rows = int(random.integers(1, 26))
-    A = _numbers(random, rows, columns) * (random.random((rows, columns)) < random.uniform(0.1, 1))
+def _matrix(family: str, random: np.random.Generator, columns: int, reducible: bool) -> Array:
+    rows = int(random.integers(50, 100) if reducible else random.integers(1, 26))
+    A = _numbers(random, rows, columns)
+    if reducible:  # singletons, doubletons and duplicates
+        lengths = random.choice([1, 2, 3, 5, 12], (rows, 1))
+        A *= random.random((rows, columns)).argsort(axis=1) < lengths
+        for lines in (A, A.T):
+            copies, originals = random.integers(len(lines), size=(2, 6))
+            lines[copies] = random.choice([-2, -1, 0.5, 1], (6, 1)) * lines[originals]
+    else:
+        A *= random.random((rows, columns)) < random.uniform(0.1, 1)
     if family == "rank-deficient":
         A[:, random.integers(columns)] = A[:, 0]
-        A = np.vstack([A, random.integers(-1, 2, (rows // 2 + 1, rows)) @ A])
+        mixes = random.integers(-1, 2, (rows // 2 + 1, rows))
+        A = np.vstack(
+            [A, (mixes * (random.random(mixes.shape) < 0.04) if reducible else mixes) @ A]
+        )
     return A
+
+
+def _forcing_rows(random: np.random.Generator, is_low: Any, is_high: Any) -> Array:
+    """Rows that reach their greatest value only with their columns on these bounds."""
+    shape = int(random.integers(4)), len(is_low)
+    sizes = (np.abs(_numbers(random, *shape)) + 0.25) * (random.random(shape) < 0.06)
+    return np.where(is_high, sizes, -sizes * is_low)
 
 
 def _margin(family: str, random: np.random.Generator, scale: float) -> float:

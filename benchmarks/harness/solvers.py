@@ -59,6 +59,7 @@ def _to_the_error(
 def _highs(problem: Any, settings: Settings, solver: str = "simplex") -> Solve:
     import highspy
 
+    highspy.Highs.resetGlobalScheduler(True)  # or it refuses a count of threads unlike the last
     A, model = scipy.sparse.csc_array(problem.A), highspy.HighsModel()
     lp, matrix, hessian = model.lp_, model.lp_.a_matrix_, model.hessian_
     lp.num_row_, lp.num_col_ = A.shape

@@ -30,7 +30,7 @@ def result_document(problem: Problem, result: Result) -> dict[str, Any]:
         row_names=problem.row_names,
         y=result.y,
         certificate=result.certificate,
-        **({} if result.vertex is None else {"vertex": result.vertex}),
+        vertex=result.vertex,
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from sigflow.checks.base import OptimalityCheck
 from sigflow.checks.polyhedral.check import PolyhedralCheck
 from sigflow.checks.polyhedral.vertex import vertex_of
+from sigflow.linalg.deadline import CutShort, checkpoint, deadline
 from sigflow.linalg.ldl import TooMuchFill
 from sigflow.operators.base import EXACT, NEARLY_EXACT
 from sigflow.operators.simplex.crossover import Crossover
@@ -27,43 +28,36 @@ class Finding(NamedTuple):
     details: dict[str, Any]
 
 
-class _Stopped(Exception):
-    pass
-
-
 def find_vertex(
     check: OptimalityCheck | None, point: Assessment, tol: float, controller: Controller
 ) -> Finding:
     """Go from an optimal point of a linear program to a vertex, in the time that is left."""
-
-    def pause() -> None:
-        if controller.interrupt.is_pressed:
-            raise _Stopped("the search was interrupted")
-        if controller.is_out_of_time():
-            raise _Stopped("the time limit was reached")
-
     assert isinstance(check, PolyhedralCheck)
     scales = check.scales.units.copy()
     scales[len(check.c) :] **= -1
-    search = Crossover(check.A.sparse(), scales, pause)
+    search = Crossover(check.A.sparse(), scales)
     is_free = (check.lower == -np.inf) & (check.upper == np.inf)
     vertex, reason = None, _INEXACT
     try:
-        pause()
-        for x, y, is_basic in search.corners(check.c, check.lower, check.upper, point.x, point.y):
-            corner = check.assess(x, y)
-            error = corner.residuals.worst
-            if error > (min(tol, NEARLY_EXACT) if vertex is None else point.residuals.worst):
-                continue
-            if (is_free & ~is_basic).any():
-                point, reason = corner, _LINE
-                break
-            if (found := vertex_of(check, is_basic)) is not None:
-                point, vertex = corner, found
-                if error <= EXACT:
+        with deadline(lambda: controller.interrupt.is_pressed or controller.is_out_of_time()):
+            checkpoint()
+            for x, y, is_basic in search.corners(
+                check.c, check.lower, check.upper, point.x, point.y
+            ):
+                corner = check.assess(x, y)
+                error = corner.residuals.worst
+                if error > (min(tol, NEARLY_EXACT) if vertex is None else point.residuals.worst):
+                    continue
+                if (is_free & ~is_basic).any():
+                    point, reason = corner, _LINE
                     break
-    except _Stopped as stop:
-        reason = str(stop)
+                if (found := vertex_of(check, is_basic)) is not None:
+                    point, vertex = corner, found
+                    if error <= EXACT:
+                        break
+    except CutShort:
+        is_pressed = controller.interrupt.is_pressed
+        reason = "the search was interrupted" if is_pressed else "the time limit was reached"
     except TooMuchFill:
         reason = "the factors of a basis would take too much memory"
     except OutOfSteps:

@@ -3,9 +3,19 @@
 import pytest
 
 import sigflow as sf
-from benchmarks.campaign import FAMILIES, KINDS, NONSYMMETRIC_SEED, change_for, planted, trials
+from benchmarks.campaign import (
+    FAMILIES,
+    KINDS,
+    NONSYMMETRIC_SEED,
+    REDUCIBLE_SEED,
+    change_for,
+    planted,
+    trials,
+)
 from benchmarks.campaign.transformed import CHANGES
 from benchmarks.harness import Verdict
+from sigflow.operators.tuned.presolve import journal
+from sigflow.operators.tuned.presolve.reduction import Reduction, presolved
 
 ROUND = len(KINDS) * len(FAMILIES)
 
@@ -17,6 +27,24 @@ def test_planted_answers_are_found(first):
     for seed in range(first, first + 8 * ROUND, ROUND):
         ours = next(trials(seed))
         assert ours.verdict is Verdict.SOLVED, ours
+
+
+def test_reducible_problems_are_presolved_by_every_rule_and_solved():
+    steps = set()
+    for seed in range(REDUCIBLE_SEED, REDUCIBLE_SEED + 2 * ROUND):
+        ours = next(trials(seed))
+        assert ours.verdict is Verdict.SOLVED, ours
+        if isinstance(step := presolved(planted(seed)[2].problem.async_form(), None), Reduction):
+            done = step._way_back.journal
+            steps |= set(done.steps[: 5 * done.count : 5].tolist())
+    assert steps == {
+        journal.FIX,
+        journal.LEAN,
+        journal.SOLVE,
+        journal.PRICE,
+        journal.MERGE,
+        journal.TWIN,
+    }
 
 
 @pytest.mark.parametrize("seed", [4250, 4670, 5531])

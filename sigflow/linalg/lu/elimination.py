@@ -1,10 +1,9 @@
 """Gaussian elimination with Markowitz's choice of pivots, finished by LAPACK once it is dense."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from sigflow._jit import Integers, Matrix, Record, Vector, kernel
+from sigflow.linalg.deadline import checkpoint
 from sigflow.linalg.editable import NONE, EditableMatrix
 from sigflow.linalg.ldl import TooMuchFill
 from sigflow.linalg.lu.etas import EtaFile
@@ -69,10 +68,8 @@ class SparseLU(Record):
         self.lines, self.row_entries = np.empty(columns.rows, np.int64), np.empty(columns.rows)
         self.active = EditableMatrix(np.zeros(0, np.int64), 0)
 
-    def factor(
-        self, candidates: Integers, least_pivot: float, pause: Callable[[], None] = lambda: None
-    ) -> None:
-        """Refuse each candidate that has no pivot this large. `pause` is called now and then."""
+    def factor(self, candidates: Integers, least_pivot: float) -> None:
+        """Refuse each candidate that has no pivot this large."""
         size, self.least_pivot = len(self.chosen), least_pivot
         spaces = np.zeros(size + len(candidates), np.int64)
         entries = self._count(candidates, spaces)
@@ -81,7 +78,7 @@ class SparseLU(Record):
         self._reserve(entries + size)
         self._load(candidates)
         while (room := self._eliminate()) != NONE:
-            pause()
+            checkpoint()
             self._reserve(size + len(candidates))
             self.active.reserve(room)
         if self.left:

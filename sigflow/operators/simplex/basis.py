@@ -1,7 +1,5 @@
 """A basis of the equations M v = 0, where v = (x, z) lists the ports and M = [−A, I]."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from sigflow._jit import Integers, Record, Vector, kernel
@@ -59,9 +57,9 @@ class Basis(Record):
         """The entries visited so far, in factors, in solves and in all that adds to them."""
         return self.etas.work + self.etas.update_work
 
-    def choose(self, candidates: Integers, least_pivot: float, pause: Callable[[], None]) -> None:
+    def choose(self, candidates: Integers, least_pivot: float) -> None:
         """Take all the candidates that are independent, and fill up with rows' own ports."""
-        self._lu.factor(candidates, least_pivot, pause)
+        self._lu.factor(candidates, least_pivot)
         chosen, places, etas = self._lu.chosen, np.arange(len(self.ports)), self.etas
         self.ports[:] = np.where(chosen == NONE, places + len(self.places) - len(places), chosen)
         self.places[:] = NONE

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sigflow._jit import Vector
+from sigflow.linalg.deadline import checkpoint
 from sigflow.linalg.norms import largest
 from sigflow.operators.simplex.method import TOLERANCE, Corner, Simplex
 
@@ -19,10 +20,10 @@ class Crossover(Simplex):
         """Tries at an optimal basis near this point, each to a tighter tolerance."""
         self._start(c, lower, upper, x, y)
         for _ in self._run(self.state.push_slopes):
-            self._pause()
+            checkpoint()
         for self.state.tolerance in _TOLERANCES:
             for _ in self._settle():
-                self._pause()
+                checkpoint()
             yield self.corner()
 
     def _start(self, c: Vector, lower: Vector, upper: Vector, x: Vector, y: Vector) -> None:
@@ -40,6 +41,6 @@ class Crossover(Simplex):
         values, slopes = values / self._to_values, slopes / self._to_slopes
         bounds = np.where(slopes > 0, state.lower, state.upper)
         is_held = (np.abs(values - bounds) < np.abs(slopes)) | (lower == upper)
-        self.basis.choose((~is_held).nonzero()[0], _FIRST_PIVOT, self._pause)
+        self.basis.choose((~is_held).nonzero()[0], _FIRST_PIVOT)
         state.values[:] = np.where(is_held, bounds, values)
         state.slopes[:] = np.where(is_held, slopes, 0.0)

@@ -40,13 +40,10 @@ class Simplex:
 
     Args:
         scales: For each port, the factor by which its value is multiplied to equilibrate A.
-        pause: Called between slices of a factorisation. It may raise, to end the work.
     """
 
-    def __init__(
-        self, A: SparseMatrix, scales: Vector, pause: Callable[[], None] = lambda: None
-    ) -> None:
-        self._A, self._pause = A, pause
+    def __init__(self, A: SparseMatrix, scales: Vector) -> None:
+        self._A = A
         self._scales = _powers_of_two(scales)  # so that scaling rounds nothing
         self.basis = Basis(_scaled_columns(A, self._scales))
         self.state = Pivoting(self.basis)
@@ -114,7 +111,7 @@ class Simplex:
     def _factor(self) -> None:
         """A port that turns out to be dependent leaves the basis, and must be within its bounds."""
         basis, state, before = self.basis, self.state, self.basis.ports.copy()
-        basis.choose(before, LEAST_PIVOT, self._pause)
+        basis.choose(before, LEAST_PIVOT)
         if len(lost := before[basis.places[before] == NONE]):
             state.values[lost] = state.values[lost].clip(state.lower[lost], state.upper[lost])
             state.slopes[basis.ports], state.cursor = 0.0, 0

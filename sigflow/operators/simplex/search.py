@@ -23,7 +23,7 @@ class DualSearch(Simplex):
         sides = sides if sides.any() else np.where(upper - lower < np.inf, upper - lower, 0.0)
         self._pose(cost, lower, upper, sides * scales, cost / scales)
         candidates = self.basis.ports.copy() if self._has_basis else np.zeros(0, np.int64)
-        self.basis.choose(candidates, LEAST_PIVOT, self._pause)
+        self.basis.choose(candidates, LEAST_PIVOT)
         self._has_basis, self.is_settled = True, False
         self.dual.blocked, state.tolerance = 0.0, _ROUGH
         posed = np.array([state.cost, state.lower, state.upper])

@@ -3,6 +3,7 @@
 import numpy as np
 
 from sigflow._jit import Flags, Integers, Record, Vector, kernel
+from sigflow.linalg.deadline import checkpoint
 from sigflow.linalg.editable import NONE
 from sigflow.nonlinearities.linear import clip
 from sigflow.operators.tuned.presolve.draft import Draft
@@ -12,6 +13,7 @@ VIOLATED = 1e-7  # of a row's terms; less is taken for the rounding of the data
 _TIGHT = 1e-13  # likewise
 _STABLE = 1e-2  # the least share of its row's largest entry that a pivot may have
 _HUGE = 1e9  # a bound that may only stand for none
+_SLICE = 10**7  # entries visited between checkpoints
 _PASSES = 40  # over the entries, at most
 
 
@@ -48,11 +50,19 @@ class Rules(Record):
         self.open_below, self.open_above = np.empty((2, len(is_pinned)), np.int64)
         self.budget = _PASSES * (draft.matrix.size + len(is_pinned))
 
-    @kernel
     def run(self) -> bool:
-        """Sweep over the stale lines, rows first. False if presolve must end here."""
+        """Apply the rules until none is left. False if presolve must end here."""
+        while self._sweep(end := self.draft.work + _SLICE):
+            if self.draft.work < end:
+                return True
+            checkpoint()
+        return False
+
+    @kernel
+    def _sweep(self, end: int) -> bool:
+        """Go round the stale lines, rows first, until the work has passed `end`."""
         draft, size, before = self.draft, len(self.witness), -1
-        while draft.work > before:
+        while before < draft.work < end:
             before, cursor = draft.work, 0
             while cursor < size or draft.urgent_count:
                 if draft.urgent_count:
