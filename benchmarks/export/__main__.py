@@ -5,6 +5,7 @@ python -m benchmarks.export
 
 import math
 import tempfile
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +23,8 @@ from benchmarks.masses import MOST_FORCE, MOST_STATE, Condensed
 from benchmarks.tables import Target, print_table, print_targets
 from sigflow._jit import Matrix
 
-_STEPS, _LOOP_STEPS, _ROUNDS = 300, 60, 7
+_STEPS, _LOOP_STEPS = 300, 60
+_ROUNDS, _SLOW_EVERY = 30, 10  # those that take a millisecond a step sit most rounds out
 _DOUBLE, _FLOAT, _FIXED = "Tracing in double", "Tracing in float", "The 16-bit loop, 300 ticks"
 _OSQP, _DAQP = "OSQP at 1e-6", "DAQP, its own solve time"
 
@@ -40,15 +42,8 @@ def main() -> None:
             _OSQP: Controller.osqp(next(folders), states, "float64", 1e-6),
             "OSQP at its default of 1e-3": Controller.osqp(next(folders), states, "float64", 1e-3),
         }
-        # They take turns, and each step counts at its best, so a busy machine slows none alone.
-        rounds = [
-            {key: each.on_host() for key, each in controllers.items()} | {_DAQP: _daqp(states)}
-            for _ in range(_ROUNDS)
-        ]
-        replays = {
-            key: first._replace(seconds=np.min([each[key].seconds for each in rounds], axis=0))
-            for key, first in rounds[0].items()
-        }
+        runs = {key: each.on_host for key, each in controllers.items()}
+        replays = _at_their_best(runs | {_DAQP: lambda: _daqp(states)})
         replays[_FIXED] = Controller.fixed_loop(next(folders), states[:_LOOP_STEPS]).on_host()
         sizes = {}
         if (hint := missing_tools()) is None:
@@ -93,6 +88,17 @@ def main() -> None:
             Target("RAM in float, kB", ram / 1024, 128),
         ]
     )
+
+
+def _at_their_best(runs: Mapping[str, Callable[[], Replay]]) -> dict[str, Replay]:
+    """They take turns, and each step counts at its best, so a busy machine slows none alone."""
+    best: dict[str, Replay] = {}
+    for turn in range(_ROUNDS):
+        for key in (_DOUBLE, _DAQP, _FLOAT) if turn % _SLOW_EVERY else runs:
+            found = runs[key]()
+            seconds = np.minimum(found.seconds, best.get(key, found).seconds)
+            best[key] = found._replace(seconds=seconds)
+    return best
 
 
 def _daqp(states: Matrix, **settings: float) -> Replay:

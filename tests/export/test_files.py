@@ -8,6 +8,7 @@ import pytest
 import scipy.sparse
 
 import sigflow as sf
+from benchmarks.masses import Masses
 from sigflow import blocks
 from sigflow.cli.main import main
 from tests.support.compiled import COMPILER, STRICT, Built, needs_compiler, run
@@ -28,13 +29,15 @@ def test_optimised_builds_are_clean_and_keep_to_themselves(tmp_path):
     exports = [
         sf.export_c(QP, tmp_path, "traced", dtype="float32"),
         sf.export_c(QP, tmp_path, "looped", method="loop", varying={"c": [0]}),
+        sf.export_c(QP.replace(row_upper=1, lower=-np.inf), tmp_path, "equations"),
+        sf.export_c(Masses.of(2).controller(3, np.zeros(4)), tmp_path, "banded", method="loop"),
         sf.export_c(smoother(), tmp_path, "plain"),
         sf.export_c(smoother().quantize(sf.FixedPoint(16), ticks=9), tmp_path, "fixed"),
     ]
     for each in exports:
         name, text = each.source.stem, each.source.read_text() + each.header.read_text()
         assert set(re.findall("#include <(.*)>", text)) == {"math.h", "string.h", "stdint.h"}
-        run([COMPILER, *STRICT, "-O2", "-Wshadow", "-c", each.source], cwd=tmp_path)
+        run([COMPILER, *STRICT, "-O3", "-Wshadow", "-c", each.source], cwd=tmp_path)
         listed = [
             line.split()[-2:] for line in run(["nm", tmp_path / f"{name}.o"]).decode().splitlines()
         ]

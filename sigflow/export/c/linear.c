@@ -37,7 +37,7 @@ static real dot(int n, const real *u, const real *v)
 
 static void copy(int n, const real *u, real *out)
 {
-    memcpy(out, u, (size_t)n * sizeof *out);
+    if (n > 0) memcpy(out, u, (size_t)n * sizeof *out);
 }
 
 static void clear(int n, real *out)

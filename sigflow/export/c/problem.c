@@ -30,17 +30,16 @@ static int load(state_t *s, const real *parameters)
 /* Add A'y to the gradient. A row with a pivot gets the y that brings its column's total to 0. */
 static void add_rows(state_t *s)
 {
-    real *restrict gradient = s->gradient;
-    for (int b = 0; b < BANDS; b++) {
-        real y[HEIGHT] = {0};
-        for (int r = 0, i = (int)band_rows[b]; r < HEIGHT && i < (int)band_rows[b + 1]; r++, i++) {
-            if (i >= FIRST_PIVOTED) {
-                const size_t j = pivot_columns[i - FIRST_PIVOTED];
-                s->y[COLUMNS + i] = (gradient[j] + s->y[j]) * pivot_factors[i - FIRST_PIVOTED];
-                gradient[j] = -s->y[j];
-            }
-            y[r] = s->y[COLUMNS + i];
+    real *restrict gradient = s->gradient, *pivoted = s->y + COLUMNS + FIRST_PIVOTED;
+    clear(PIVOTS, pivoted); /* a short band reads on into the next, and must not meet a NaN */
+    for (int b = 0, i = 0; b < BANDS; b++) {
+        for (; i < PIVOTS && i < (int)band_rows[b + 1] - FIRST_PIVOTED; i++) {
+            const size_t j = pivot_columns[i];
+            pivoted[i] = (gradient[j] + s->y[j]) * pivot_factors[i];
+            gradient[j] = -s->y[j];
         }
+        real y[HEIGHT];
+        for (int r = 0; r < HEIGHT; r++) y[r] = (s->y + COLUMNS + band_rows[b])[r];
         const real *column = A_values + band_blocks[b];
         for (size_t k = band_starts[b]; k < band_starts[b + 1]; k++, column += HEIGHT) {
             /* Three short sums run side by side. Adding to a negative zero costs nothing. */
@@ -51,18 +50,24 @@ static void add_rows(state_t *s)
     }
 }
 
-/* The HEIGHT rows of a band times x, less their pivots; or the sums of their terms' magnitudes. */
-static void multiply_band(int b, const real *x, int magnitudes, real *restrict out)
+/* out = A x, or the sums of the magnitudes of its terms. `out` has room for one more band. */
+static inline void multiply_rows(const real *x, int magnitudes, real *restrict out)
 {
-    real sums[HEIGHT] = {0};
-    const real *column = A_values + band_blocks[b];
-    for (size_t k = band_starts[b]; k < band_starts[b + 1]; k++, column += HEIGHT) {
-        for (int r = 0; r < HEIGHT; r++) {
-            const real term = column[r] * x[A_columns[k]];
-            sums[r] += magnitudes ? FABS(term) : term;
+    for (int b = 0; b < BANDS; b++) {
+        real sums[HEIGHT] = {0};
+        const real *column = A_values + band_blocks[b];
+        for (size_t k = band_starts[b]; k < band_starts[b + 1]; k++, column += HEIGHT) {
+            for (int r = 0; r < HEIGHT; r++) {
+                const real term = column[r] * x[A_columns[k]];
+                sums[r] += magnitudes ? FABS(term) : term;
+            }
         }
+        for (int r = 0; r < HEIGHT; r++) (out + band_rows[b])[r] = sums[r];
     }
-    for (int r = 0; r < HEIGHT; r++) out[r] = sums[r];
+    for (int i = 0; i < PIVOTS; i++) {
+        const real term = pivot_values[i] * x[pivot_columns[i]];
+        out[FIRST_PIVOTED + i] += magnitudes ? FABS(term) : term;
+    }
 }
 
 /* Whether a value is within its bounds, and at the one on which a multiplier y presses. */
@@ -76,19 +81,15 @@ static int is_settled(const state_t *s, int k, real value, real leeway, real y, 
 /* A row that is settled to within rounding does not need the leeway that its terms give it. */
 static int rows_are_settled(state_t *s, real rounding, real negligible)
 {
-    for (int b = 0; b < BANDS; b++) {
-        real terms[HEIGHT];
-        int has_terms = 0;
-        multiply_band(b, s->x, 0, s->band);
-        for (int r = 0, i = (int)band_rows[b]; r < HEIGHT && i < (int)band_rows[b + 1]; r++, i++) {
-            const int place = i - FIRST_PIVOTED;
-            const real term = place < 0 ? 0 : pivot_values[place] * s->x[pivot_columns[place]];
-            const real value = s->band[r] + term, y = s->y[COLUMNS + i];
-            if (is_settled(s, COLUMNS + i, value, rounding, y, negligible)) continue;
-            if (!has_terms++) multiply_band(b, s->x, 1, terms);
-            const real leeway = rounding + TOLERANCE * (terms[r] + FABS(term));
-            if (!is_settled(s, COLUMNS + i, value, leeway, y, negligible)) return 0;
-        }
+    int has_terms = 0;
+    multiply_rows(s->x, 0, s->row_values);
+    for (int i = 0, k = COLUMNS; i < ROWS; i++, k++) {
+        const real value = s->row_values[i];
+        if (value - s->lower[k] <= rounding && s->upper[k] - value <= rounding) continue;
+        if (is_settled(s, k, value, rounding, s->y[k], negligible)) continue;
+        if (!has_terms++) multiply_rows(s->x, 1, s->row_terms);
+        const real leeway = rounding + TOLERANCE * s->row_terms[i];
+        if (!is_settled(s, k, value, leeway, s->y[k], negligible)) return 0;
     }
     return 1;
 }

@@ -183,7 +183,7 @@ static int add_port(state_t *s, int32_t port)
         const int last = (int)s->active;
         for (int i = 0; i < last; i++) s->step[i] = column[s->ports[i]];
         const real pivot = column[port] - forward(s);
-        if (pivot > DEPENDENT * column[port] && last < CAPACITY) {
+        if (CAPACITY > 0 && last < CAPACITY && pivot > DEPENDENT * column[port]) {
             copy(last, s->step, factor_row(s, last));
             factor_row(s, last)[last] = SQRT(pivot);
             s->ports[last] = port;

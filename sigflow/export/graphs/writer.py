@@ -278,11 +278,10 @@ class Writer(ABC):
             "delivered": self.at[op.delivered],
         }
         fired, arriving = self.source.member("fired", n, "uint8_t"), self.source.member("work", n)
-        link = f"link{op.output.number}"
-        yield f"const link_t {link} = {{"
-        yield from indented([f".{name} = {value}," for name, value in fields.items()])
-        yield "};"
-        yield call("transmit", f"&{link}", "state->tick", u, fired, arriving)
+        members = indented([f".{name} = {value}," for name, value in fields.items()])
+        sending = call("transmit", "&link", "state->tick", u, fired, arriving)
+        # In a scope of its own, so that the stack does not grow with the number of links.
+        yield from ["{", *indented(["const link_t link = {", *members, "};", sending]), "}"]
         yield self.take_in(op, fired, arriving)
 
 

@@ -44,7 +44,6 @@ def write_program(
         "ROWS": program.rows,
         "ENTRIES": len(program.lower),
         "PARAMETERS": len(program.places),
-        "FIRST_PIVOTED": program.rows - len(solver.pivots),
         "ALWAYS_CROSSED": int(program.is_always_crossed),
         "TOLERANCE": tol,
         "ROUNDING": rounding,

@@ -76,5 +76,7 @@ def write_bands(source: Source, A: Any, pivots: Integers) -> dict[str, float]:
     source.table("band_blocks", blocks, "index_t")
     source.table("A_columns", keys % width, "index_t")
     source.table("A_values", np.frombuffer(b"".join(known)))
-    source.member("band", height)
-    return {"BANDS": len(blocks), "HEIGHT": height}
+    for name, length in ("y", width + count), ("row_values", count), ("row_terms", count):
+        source.member(name, length + height)
+    first = count - len(pivots)
+    return {"BANDS": len(blocks), "HEIGHT": height, "PIVOTS": len(pivots), "FIRST_PIVOTED": first}
