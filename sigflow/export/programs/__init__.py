@@ -35,7 +35,7 @@ def write_program(
         raise InputError(f"method must be 'tracing' or 'loop', not {method!r}")
     usual, rounding, far = _PRECISION[source.real]
     tol = usual if tol is None else as_number("tol", tol, at_least=rounding)
-    source.require(int((problem.A != 0).sum()))
+    source.require(scipy.sparse.csr_array(problem.A).nnz)
     program = Balanced(problem, varying)
     _write_vectors_and_state(source, program)
     solver = _chosen(source, program, method)

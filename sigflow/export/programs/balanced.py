@@ -33,7 +33,7 @@ class Balanced:
         if not columns:
             raise InputError("the problem has no variables")
         A, curvature = scipy.sparse.csr_array(problem.A), problem._curvature()
-        P = scipy.sparse.csr_array((columns, columns) if curvature is None else curvature)
+        P: Any = scipy.sparse.csr_array((columns, columns) if curvature is None else curvature)
         lower = np.concatenate([problem.lower, problem.row_lower])
         upper = np.concatenate([problem.upper, problem.row_upper])
         self.varying = {} if varying is None else as_varying(varying, problem.shape)

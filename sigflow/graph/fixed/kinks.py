@@ -56,7 +56,7 @@ def kinked(f: Nonlinearity, step: Any, size: int) -> Kinked:
             stiff = 1 + step * f.weight
             return form(1, 1 / stiff, -stiff * f.delta, stiff * f.delta, f.center).moved(f.center)
         case SquaredHinge() as f:
-            lower, upper = np.where(f.labels > 0, [[-np.inf], [0]], [[0], [np.inf]])
+            lower, upper = np.where(f.labels > 0, [[-np.inf], [0.0]], [[0.0], [np.inf]])
             return form(1, 1 / (1 + 2 * step * f.weight), lower, upper, f.labels).moved(f.labels)
         case Tilted() as f:
             return kinked(f.function, step, size).moved(step * f.cost)

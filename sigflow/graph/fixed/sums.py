@@ -83,7 +83,8 @@ def accumulate(
     """Add the operation for Σ partsₖ netsₖ + offset, and return its output."""
     found = in_integers(parts, offset, [format_of(circuit, net) for net in nets], word)
     kept = [k for k, matrix in enumerate(found.matrices) if matrix.nnz]
-    inputs, *terms = ([each[k] for k in kept] for each in (nets, found.matrices, found.shifts))
+    inputs = [nets[k] for k in kept]
+    terms = ([each[k] for k in kept] for each in (found.matrices, found.shifts))
     out = circuit.add(Accumulate, inputs, len(offset), *terms, found.offset, found.shift)
     return declared(circuit, out, word)
 
