@@ -16,6 +16,8 @@ WITH_METHODS = {
     *("Graph", "Solver", "Stream", "Status", "Block", "CachedProduct", "Cone", "CoordinateMethod"),
     *("CoordinateOperator", "Nonlinearity", "Separable"),
 }
+# In 0.1.0 this class had only `object.__init__`, which shows these two and refuses any value.
+NEVER_TAKEN = {"sigflow.blocks.Input(args)", "sigflow.blocks.Input(kwargs)"}
 
 
 def arguments(name, function):
@@ -65,10 +67,10 @@ def surface():
 
 
 def test_the_surface_is_the_pinned_one():
-    pinned, today = set(PINNED.read_text().splitlines()), surface()
+    pinned, today = set(PINNED.read_text().splitlines()), surface() | NEVER_TAKEN
     assert pinned - today == set(), "a released name has gone"
     assert today - pinned == set(), "pin a new name only if it can be kept for good"
 
 
 if __name__ == "__main__":
-    print(*sorted(surface()), sep="\n")
+    print(*sorted(surface() | NEVER_TAKEN), sep="\n")

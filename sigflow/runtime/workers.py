@@ -12,7 +12,10 @@ from sigflow._jit import Integers, Matrix, Record, Vector, kernel
 from sigflow._jit.atomics import atomic_add, atomic_load, atomic_store, compare_and_swap
 from sigflow._jit.generator import Generator
 from sigflow._jit.system import give_way, nanoseconds
+from sigflow._moved import former_names
 from sigflow.operators.shared import LINE
+
+__getattr__ = former_names(__name__)
 
 ORDERS = ("cyclic", "shuffled", "random")
 _CYCLIC, _SHUFFLED = 0, 1

@@ -123,6 +123,12 @@ def samples():
         yield f"solver/{name}-new", solver, [sf.solve(solver.problem).objective]
         solver.solve()
         yield f"solver/{name}", solver, [solver.result.objective]
+    wide = scipy.sparse.eye_array(120, 200) + scipy.sparse.eye_array(120, 200, k=7)
+    sparse = sf.LinearProgram(np.linspace(1, 2, 200), wide, row_lower=1, lower=0)
+    for name, method in (("sparse", "auto"), ("drs", "drs")):
+        solver = sf.Solver(sparse if name == "sparse" else dict(problems())["lp"], method, 1e-7)
+        solver.solve()
+        yield f"solver/{name}", solver, [solver.result.objective]
     diagnosis = sf.diagnose(dict(problems())["infeasible"])
     yield "other/diagnosis", diagnosis, [str(diagnosis)]
     for method in (sf.methods.TunedGraph(matching=False), sf.methods.DRS(), sf.methods.BCU()):

@@ -106,9 +106,8 @@ def test_it_prints_as_it_did(sample):
     assert str(thing) == text
 
 
-@pytest.mark.parametrize("name", ["lp", "qp", "cones", "lasso"])
-def test_a_solver_that_had_not_yet_run_solves(name):
-    with zipfile.ZipFile(ARCHIVES[0]) as archive:
-        saved = (archive.read(f"solver/{name}-new.{part}") for part in ("pickle", "gave"))
-        solver, (objective,) = map(pickle.loads, saved)
+@samples("solver")
+def test_a_solver_solves_whether_or_not_it_had_run(sample):
+    solver, objective = sample
+    assert solver.result is None or solver.result.objective == objective
     assert solver.solve().objective == pytest.approx(objective, rel=1e-5, abs=1e-5)

@@ -21,6 +21,8 @@ class Panels(Record):
     pivots: Vector
     work: Vector
 
+    forward = backward = None  # the pickle of a Solver from 0.1.0 asks for these
+
     def __init__(self, shape: Supernodes) -> None:
         _, self.first, self.row_starts, self.offsets, self.rows, self.owner, self.flops = shape
         self.values = np.empty(shape.offsets[-1])
