@@ -16,6 +16,7 @@ _DENSE, _LEAST_DENSE = 0.2, 40  # LAPACK takes over at this density, if this man
 _SLICE = 40_000_000  # operations between returns to Python
 _MOST_ENTRIES = 20_000_000
 _OVERHEAD = 50_000  # of a factorisation's calls
+_NOTHING = EditableMatrix(np.zeros(0, np.int64), 0)
 
 
 class SparseLU(Record):
@@ -61,12 +62,12 @@ class SparseLU(Record):
 
     def __init__(self, columns: SparseMatrix) -> None:
         self.columns, size = columns, columns.columns
-        self.etas, self.upper = EtaFile(size), EtaFile(size)
+        self.etas, self.upper = EtaFile(size, 60 * size), EtaFile(size, 20 * size)
         self.chosen, self.lone_rows, self.rows, self.seen = np.zeros((4, size), np.int64)
         self.entries, self.multipliers = np.zeros((2, size))
         self.later, self.earlier, self.places = np.empty((3, size + 1 + columns.rows), np.int64)
         self.lines, self.row_entries = np.empty(columns.rows, np.int64), np.empty(columns.rows)
-        self.active = EditableMatrix(np.zeros(0, np.int64), 0)
+        self.active = _NOTHING
 
     def factor(self, candidates: Integers, least_pivot: float) -> None:
         """Refuse each candidate that has no pivot this large."""

@@ -45,10 +45,11 @@ class EtaFile(Record):
     work: int
     update_work: int
 
-    def __init__(self, order: int) -> None:
+    def __init__(self, order: int, entries: int) -> None:
         etas = 4 * order + MOST_UPDATES
         self.places, self.starts = np.zeros((2, etas + 1), np.int64)
-        self.pivots, self.rows, self.values = np.empty(etas), np.empty(0, np.uint32), np.empty(0)
+        self.pivots, self.values = np.empty(etas), np.empty(entries)
+        self.rows = np.empty(entries, np.uint32)
         self.ranks, self.marks = np.empty(order, np.int64), np.zeros(order // 64 + 1, np.int64)
 
     def reserve(self, entries: int) -> None:

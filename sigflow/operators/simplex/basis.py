@@ -42,10 +42,16 @@ class Basis(Record):
     right_side: Vector  # this and the next are zero between uses
     sums: Vector
 
-    def __init__(self, columns: SparseMatrix) -> None:
-        self.columns, self.rows = columns, columns.transposed().sparse()
-        self._lu = SparseLU(columns)
-        self.etas, (size, rows) = self._lu.etas, columns.shape
+    def __init__(self, A: SparseMatrix, scales: Vector) -> None:
+        """The ports are multiplied by `scales`."""
+        rows, size = A.rows, len(scales)
+        indices, values = np.empty((2, A.size + rows), np.uint32), np.empty((2, A.size + rows))
+        starts = np.zeros(size + 1, np.uint32)
+        self.rows = SparseMatrix.from_rows(np.zeros_like(A.starts), indices[0], values[0], size)
+        self.columns = SparseMatrix.from_rows(starts, indices[1], values[1], rows)
+        _load(A, scales, self.rows, self.columns)
+        self._lu = SparseLU(self.columns)
+        self.etas = self._lu.etas
         self.ports, self.places = np.empty(rows, np.int64), np.empty(size, np.int64)
         self.column_places, self.inverse_places = np.empty((2, rows + 1), np.int64)
         self.column, self.inverse, self.right_side = np.zeros((3, rows))
@@ -114,6 +120,27 @@ class Basis(Record):
         self.updates += 1
         is_full = self.updates == MOST_UPDATES or etas.size + len(self.ports) > len(etas.values)
         self.is_due = is_full or etas.update_work > self.factor_work
+
+
+@kernel
+def _load(A: SparseMatrix, scales: Vector, rows: SparseMatrix, columns: SparseMatrix) -> None:
+    """Write M and Mᵀ, whose `starts` are zero."""
+    starts, end = columns.starts, 0
+    for i in range(A.rows):
+        own = A.columns + i
+        for entry in range(A.starts[i], A.starts[i + 1]):
+            j = A.indices[entry]
+            rows.indices[end], rows.values[end] = j, -A.values[entry] * scales[own] / scales[j]
+            starts[j], end = starts[j] + 1, end + 1
+        rows.indices[end], rows.values[end], starts[own] = own, 1.0, 1
+        rows.starts[i + 1] = end = end + 1
+    for port in range(len(scales)):
+        starts[port + 1] += starts[port]
+    for i in range(A.rows - 1, -1, -1):  # each start falls back from its column's end
+        for entry in range(rows.starts[i], rows.starts[i + 1]):
+            j = rows.indices[entry]
+            starts[j] -= 1
+            columns.indices[starts[j]], columns.values[starts[j]] = i, rows.values[entry]
 
 
 @kernel

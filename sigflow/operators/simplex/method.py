@@ -45,7 +45,7 @@ class Simplex:
     def __init__(self, A: SparseMatrix, scales: Vector) -> None:
         self._A = A
         self._scales = _powers_of_two(scales)  # so that scaling rounds nothing
-        self.basis = Basis(_scaled_columns(A, self._scales))
+        self.basis = Basis(A, self._scales)
         self.state = Pivoting(self.basis)
         self._random = np.random.default_rng(0)
 
@@ -115,18 +115,6 @@ class Simplex:
         if len(lost := before[basis.places[before] == NONE]):
             state.values[lost] = state.values[lost].clip(state.lower[lost], state.upper[lost])
             state.slopes[basis.ports], state.cursor = 0.0, 0
-
-
-def _scaled_columns(A: SparseMatrix, scales: Vector) -> SparseMatrix:
-    """The transpose of [−A, I], for ports multiplied by `scales`."""
-    T, ones = A.transposed().sparse(), np.arange(A.rows, dtype=np.uint32)
-    values = -T.values * scales[A.columns :][T.indices] / scales[: A.columns].repeat(T.lengths())
-    return SparseMatrix.from_rows(
-        np.concatenate([T.starts, T.starts[-1] + ones + 1]),
-        np.concatenate([T.indices, ones]),
-        np.concatenate([values, np.ones(A.rows)]),
-        A.rows,
-    )
 
 
 def _powers_of_two(sizes: Vector) -> Vector:

@@ -1,11 +1,13 @@
 """The dual simplex method from the last basis, which at first holds the rows' own ports."""
 
+import contextlib
 from collections.abc import Iterator
 
 import numpy as np
 
 from sigflow._jit import Vector
-from sigflow.operators.simplex.method import LEAST_PIVOT, TOLERANCE, Simplex
+from sigflow.linalg.ldl import TooMuchFill
+from sigflow.operators.simplex.method import LEAST_PIVOT, TOLERANCE, OutOfSteps, Simplex
 from sigflow.operators.simplex.pivoting import FAR
 
 _PERTURBATION = 5e-7
@@ -17,15 +19,19 @@ class DualSearch(Simplex):
     is_settled = _has_basis = False
 
     def slices(self, cost: Vector, lower: Vector, upper: Vector) -> Iterator[None]:
-        """It ends on an optimal basis; or on a `proof`; or early, if the dual is infeasible."""
+        """It ends settled, or with a `proof`. Else it is stuck, or the dual is infeasible."""
+        self.is_settled, self.dual.blocked = False, 0.0
+        with contextlib.suppress(OutOfSteps, TooMuchFill):
+            yield from self._phases(cost, lower, upper)
+
+    def _phases(self, cost: Vector, lower: Vector, upper: Vector) -> Iterator[None]:
         state, scales = self.state, self._scales
         sides = np.clip(0.0, lower, upper)
         sides = sides if sides.any() else np.where(upper - lower < np.inf, upper - lower, 0.0)
         self._pose(cost, lower, upper, sides * scales, cost / scales)
         candidates = self.basis.ports.copy() if self._has_basis else np.zeros(0, np.int64)
         self.basis.choose(candidates, LEAST_PIVOT)
-        self._has_basis, self.is_settled = True, False
-        self.dual.blocked, state.tolerance = 0.0, _ROUGH
+        self._has_basis, state.tolerance = True, _ROUGH
         posed = np.array([state.cost, state.lower, state.upper])
         cost, lower, upper = posed.copy()
         lower[lower < -FAR], upper[upper > FAR] = -np.inf, np.inf  # they would swamp the others

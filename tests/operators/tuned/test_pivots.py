@@ -15,6 +15,7 @@ def first(monkeypatch):
     """Pivots have the first turn, and a rival that leaves them all the time that they need."""
     monkeypatch.setattr(schedule, "STAGES", schedule.STAGES[schedule.STAGES.index(stage.Pivots) :])
     monkeypatch.setattr(InteriorPoint, "cost", lambda self: 1e9)
+    monkeypatch.setattr(stage, "_LIGHT", np.inf)
 
 
 def covering(rows, seed=0):
@@ -60,6 +61,7 @@ def test_slow_pivots_give_way_and_cheap_rivals_are_left_alone(monkeypatch):
     problem = covering(300)
     assert sf.solve(problem).details["pivots"] == 0
     monkeypatch.setattr(stage, "LEAST_RIVAL", 0)
+    monkeypatch.setattr(stage, "_LIGHT", np.inf)
     monkeypatch.setattr(stage, "_PATIENCE", 0)
     result = sf.solve(problem)
     assert result.status == "optimal"

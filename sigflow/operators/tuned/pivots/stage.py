@@ -2,23 +2,25 @@
 
 import functools
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sigflow.linalg.ldl import TooMuchFill
 from sigflow.linalg.maps import SparseMatrix, as_stored
 from sigflow.nonlinearities.linear import Box
 from sigflow.operators.base import Estimate
-from sigflow.operators.simplex.method import OutOfSteps
-from sigflow.operators.simplex.search import DualSearch
 from sigflow.operators.tuned.stage import Handover, Stage
 from sigflow.problems.base import Assessment
 
+if TYPE_CHECKING:
+    from sigflow.operators.simplex.search import DualSearch
+
 LEAST_RIVAL = 2e8  # a cheaper one is done before pivots could repay their set-up
-# Shares of the rival's cost. Pivots are slow if one for each row would cost more than `_SLOW`.
-# That is asked of their average pace after the `_TRIAL`, and of their recent pace after `_DOUBT`.
-_TRIAL, _DOUBT, _SLOW, _PATIENCE = 0.02, 0.1, 0.3, 0.4
+_LIGHT = 40  # a rival that costs more factorisations than this has no dear factor to be spared
+# Shares of the rival's cost. The pace is what a pivot for each row would cost. It is judged on all
+# the pivots after the trial, and on the recent ones once there is doubt.
+_TRIAL, _DOUBT, _PATIENCE = 0.02, 0.08, 0.3
+_HOPELESS_PACE, _SLOW_PACE = 0.5, 0.2
 _LARGE = 1e9  # beyond this cost, a rival's operations are ever more of BLAS's quick ones
 _SLICES = 20  # between checks
 
@@ -38,13 +40,17 @@ class Pivots(Stage):
         return is_linear and isinstance(B, SparseMatrix) and not self._has_failed
 
     @functools.cached_property
-    def _search(self) -> DualSearch:
+    def _search(self) -> "DualSearch":
+        from sigflow.operators.simplex.search import DualSearch
+
         space = self.workspace
         return DualSearch(as_stored(space.form.B).sparse(), np.sqrt(space.natural))
 
     def begin(self, handover: Handover) -> bool:
         self._rival, form = handover.rival(), self.workspace.form
         if not LEAST_RIVAL <= self._rival < math.inf:
+            return False
+        if self._rival > _LIGHT * self.workspace.block.factor_cost:
             return False
         ports: Any = form.ports()
         self._slices = self._search.slices(ports.cost, ports.lower, ports.upper)
@@ -67,8 +73,6 @@ class Pivots(Stage):
             elif search.is_settled:
                 self._found = Estimate(*search.corner()[:2])
             return False
-        except (OutOfSteps, TooMuchFill):
-            return False
         self._log.append((search.basis.work, search.state.steps))
         return self._is_promising()
 
@@ -77,10 +81,10 @@ class Pivots(Stage):
         (work, steps), (recent_work, recent_steps) = np.subtract(
             log[-1], [log[0], log[2 * len(log) // 3 - 1]]
         )
-        if work > _TRIAL * self._rival and work * rows > _SLOW * self._rival * steps:
+        if work > _TRIAL * self._rival and work * rows > _HOPELESS_PACE * self._rival * steps:
             return False
         rival = self._rival * min(1.0, _LARGE / self._rival) ** 0.25
-        is_slow = work > _DOUBT * rival and recent_work * rows > _SLOW * rival * recent_steps
+        is_slow = work > _DOUBT * rival and recent_work * rows > _SLOW_PACE * rival * recent_steps
         return bool(work < _PATIENCE * rival and not is_slow)
 
     def iterations_to_check(self) -> int:
