@@ -3,7 +3,7 @@
 from typing import Any
 
 import sigflow as sf
-from benchmarks.harness import Answer, Contender, Settings, compare
+from benchmarks.harness import Answer, Comparison, Contender, Settings, compare
 from benchmarks.harness.copies import dualised
 from benchmarks.harness.rule import public_cases, shifted_mean
 from benchmarks.harness.solvers import Solve
@@ -21,9 +21,7 @@ def industrial(setup: Setup) -> list[Target]:
     comparison.print_summary(title)
     ours = comparison.times("sigflow")
     theirs = list(map(min, comparison.times("HiGHS"), comparison.times("HiPO")))
-    worst, case = max(
-        (one / other, case) for one, other, case in zip(ours, theirs, comparison.cases, strict=True)
-    )
+    worst, case = _worst(comparison, ours, theirs)
     means = shifted_mean(ours), shifted_mean(theirs)
     rival, note = "the better of HiGHS's simplex and HiPO", "{:.3g} s against {:.3g} s"
     return [
@@ -40,7 +38,8 @@ def vertices(setup: Setup) -> list[Target]:
     comparison = compare(public_cases(setup.folder, "netlib"), contenders)
     total, found = len(comparison.cases), comparison.count(_AT_A_VERTEX)
     without, with_vertex = map(comparison.mean_time, comparison.runs)
-    note = f"{with_vertex:.3g} s against {without:.3g} s"
+    worst, case = _worst(comparison, comparison.times(_AT_A_VERTEX), comparison.times("sigflow"))
+    note = f"{with_vertex:.3g} s against {without:.3g} s; at worst {worst:.2g} times, on {case}"
     return [
         Target(f"Netlib: vertices of {total}", found, at_least=total),
         Target(
@@ -56,6 +55,11 @@ def duals(setup: Setup) -> list[Target]:
     cases = public_cases(setup.folder, "netlib")
     copies = (case._replace(problem=dualised(case.problem)) for case in cases)
     return count_targets("Duals of the Netlib LPs", compare(copies, ["sigflow"]))
+
+
+def _worst(comparison: Comparison, ours: list[float], theirs: list[float]) -> tuple[float, str]:
+    """The largest ratio of the times, and its case."""
+    return max((a / b, case) for a, b, case in zip(ours, theirs, comparison.cases, strict=True))
 
 
 def _at_a_vertex(problem: Any, settings: Settings) -> Solve:
