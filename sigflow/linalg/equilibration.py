@@ -9,7 +9,9 @@ from sigflow._jit import Vector, kernel
 from sigflow.linalg.maps import DenseMatrix, SparseMatrix, StoredMatrix
 
 _WILD = 3.0  # the deviation of the entries' natural logarithms
-_GAIN, _CLEAR_GAIN = 0.6, 0.3
+_LEVEL = 1.0  # the same, for the lines' largest entries
+_TAME = 2.0  # the same, for what the fit leaves unexplained in a dense matrix
+_GAIN, _DENSE = 0.6, 0.5
 _FIT_STEPS = 100
 _LARGEST_DENSE = 250_000
 _RUIZ_PASSES = 10
@@ -61,6 +63,8 @@ def _undoing_scales(A: StoredMatrix) -> Vector:
 
     Ruiz's passes stop at one of many balanced states, which for a sparse matrix may still be
     wild. The least-squares fit of log |aᵢⱼ| by a row's term plus a column's has only one.
+    But if the lines' largest entries are level, the small ones are just negligible, as are the
+    high powers in a polynomial or the tail of a decay, and to raise them would make the units wild.
     """
     scales = np.ones(A.columns + A.rows)
     if isinstance(A, SparseMatrix):
@@ -70,7 +74,9 @@ def _undoing_scales(A: StoredMatrix) -> Vector:
     else:
         return scales
     if _deviation_of_logarithms(values) >= _WILD:
-        _fit_logarithms(A.sparse(), scales)
+        sides = np.split(A.scaled_norms(scales, squares=False), [A.columns])
+        if max(map(_deviation_of_logarithms, sides)) >= _LEVEL:
+            _fit_logarithms(A.sparse(), scales)
     return scales
 
 
@@ -118,7 +124,10 @@ def _fit_logarithms(A: SparseMatrix, scales: Vector) -> None:
     _spread(A, terms, fitted)
     for entry in range(len(values)):
         fitted[entry] = values[entry] * math.exp(-fitted[entry])
-    if _deviation_of_logarithms(fitted) < _GAIN * _deviation_of_logarithms(values):
+    left = _deviation_of_logarithms(fitted)
+    if left > _TAME and len(values) > _DENSE * A.rows * A.columns:
+        return  # negligible entries have misled the fit, and Ruiz's passes need none here
+    if left < _GAIN * _deviation_of_logarithms(values):
         for k in range(len(terms)):
             scales[k] = math.exp(-terms[k])
 
