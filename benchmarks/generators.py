@@ -31,8 +31,8 @@ def transport(sources: int = 8, destinations: int = 640, seed: int = 0) -> sf.Li
     return sf.models.transport(cost, destinations / sources, 1.0)
 
 
-def grid_flow(side: int = 40, seed: int = 0) -> sf.LinearProgram:
-    """The cheapest flow along the edges of a cubic grid, with random costs, supplies and limits."""
+def grid_flow(side: int = 40, seed: int = 0) -> sf.QuadraticProgram:
+    """The cheapest flow in a cubic grid, with random supplies, limits, prices and losses."""
     random = np.random.default_rng(seed)
     nodes = np.arange(side**3).reshape(side, side, side)
     pairs = [(np.delete(nodes, -1, axis), np.delete(nodes, 0, axis)) for axis in range(3)]
@@ -42,7 +42,9 @@ def grid_flow(side: int = 40, seed: int = 0) -> sf.LinearProgram:
     A = scipy.sparse.csr_array((signs, (np.append(tails, heads), arcs)))
     limits, costs = random.uniform(1, 2, len(tails)), random.uniform(-1, 1, len(tails))
     b = A @ (limits * random.uniform(-1, 1, len(tails)))
-    return sf.LinearProgram(costs, A, row_lower=b, row_upper=b, lower=-limits, upper=limits)
+    losses = scipy.sparse.diags_array(random.uniform(0, 0.01, len(tails)), format="csr")
+    bounds = {"row_lower": b, "row_upper": b, "lower": -limits, "upper": limits}
+    return sf.QuadraticProgram(losses, costs, A, **bounds)
 
 
 def basis_pursuit(

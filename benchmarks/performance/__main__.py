@@ -4,7 +4,16 @@ import argparse
 from collections.abc import Callable
 from pathlib import Path
 
-from benchmarks.performance import cones, control, linear, overheads, quadratic, races, resolving
+from benchmarks.performance import (
+    cones,
+    control,
+    linear,
+    overheads,
+    quadratic,
+    races,
+    resolving,
+    threads,
+)
 from benchmarks.performance.races import Setup
 from benchmarks.tables import Target, print_targets
 
@@ -37,10 +46,11 @@ _ONCE: dict[str, Row] = {
     "reading": overheads.reading,
     "growth": races.growth,
 }
+_TWO_THREADS: dict[str, Row] = {"factoring": threads.factoring, "drs": threads.dense_splitting}
 
 
 def main() -> None:
-    rows = [*_FOR_EACH_THREAD_COUNT, *_ONCE]
+    rows = [*_FOR_EACH_THREAD_COUNT, *_ONCE, *_TWO_THREADS]
     parser = argparse.ArgumentParser(prog="python -m benchmarks.performance", description=__doc__)
     add = parser.add_argument
     add("folder", type=Path, help="the public problems, beside their reference.csv")
@@ -52,14 +62,16 @@ def main() -> None:
     arguments = parser.parse_args()
     setup = Setup(arguments.folder, 1, arguments.small, arguments.every_peer, arguments.images)
     tables = {}
-    for threads in arguments.threads:
+    for count in arguments.threads:
         chosen = (row for name, row in _FOR_EACH_THREAD_COUNT.items() if name in arguments.rows)
-        targets = [target for row in chosen for target in row(setup._replace(threads=threads))]
-        tables[f"Targets, {threads} thread(s)"] = targets
+        targets = [target for row in chosen for target in row(setup._replace(threads=count))]
+        tables[f"Targets, {count} thread(s)"] = targets
     chosen = (row for name, row in _ONCE.items() if name in arguments.rows)
     tables["Targets measured once, on one thread"] = [
         target for row in chosen for target in row(setup)
     ]
+    chosen = (row for name, row in _TWO_THREADS.items() if name in arguments.rows)
+    tables["Two threads against one"] = [target for row in chosen for target in row(setup)]
     for title, targets in tables.items():
         if targets:
             print_targets(targets, title)
