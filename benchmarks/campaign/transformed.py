@@ -1,6 +1,7 @@
 """Copies of a program in other units, or with another origin, and the way back to its own x.
 
-Factors are powers of two, so a rescaled copy is exactly the same problem.
+Factors are powers of two, so a rescaled copy is exactly the same problem. Only the stretching of
+an exponential or a power cone is rounded.
 """
 
 from typing import Any, NamedTuple
@@ -10,7 +11,7 @@ import scipy.sparse
 
 import sigflow as sf
 from sigflow._inputs import Array
-from sigflow.nonlinearities import Cone, RotatedCone
+from sigflow.nonlinearities import Cone, ExponentialCone, PowerCone, RotatedCone
 
 CHANGES = ("objective", "rows", "columns", "all units", "origin")
 _OCTAVES = 30  # 2³⁰ is 1.07e9
@@ -43,13 +44,15 @@ def transformed(problem: Any, change: str, random: np.random.Generator) -> Copy:
         origin *= random.random(columns) < random.choice([0.2, 1.0])
         problem = _moved(problem, origin, keep_offset=random.random() < 0.5)
         by_row = np.ones(problem.shape[0])
+    if change in ("rows", "all units") and isinstance(problem, sf.ConeProgram):
+        problem = _sheared(problem, random)
     return Copy(_rescaled(problem, weight, by_row, units), units, origin)
 
 
 def _factors(cones: tuple[Cone, ...] | None, size: int, random: np.random.Generator) -> Array:
     """One factor for all the lines, or one for a few of them, or each its own. A cone's share one.
 
-    A rotated cone's first two entries may also be stretched, one up and the other down.
+    A rotated or power cone's first two entries may also be stretched, one up and the other down.
     """
     groups = np.ones(size, int)
     if cones is not None:
@@ -64,8 +67,22 @@ def _factors(cones: tuple[Cone, ...] | None, size: int, random: np.random.Genera
     for cone in cones or ():
         if isinstance(cone, RotatedCone) and random.random() < 0.2:
             factors[start : start + 2] *= 2.0 ** (random.integers(-20, 21) * np.array([1, -1]))
+        elif isinstance(cone, PowerCone) and random.random() < 0.2:
+            shares = np.array([1 - cone.alpha, -cone.alpha])
+            factors[start : start + 2] *= 2.0 ** (random.integers(-_OCTAVES, _OCTAVES + 1) * shares)
         start += cone.size
     return factors
+
+
+def _sheared(problem: sf.ConeProgram, random: np.random.Generator) -> sf.ConeProgram:
+    """Some exponential cones' last rows in other units, which moves the logarithm in the first."""
+    left, start = np.eye(problem.shape[0]), 0
+    for cone in problem.row_cones:
+        if isinstance(cone, ExponentialCone) and random.random() < 0.2:
+            left[start + 2, start + 2] = factor = 2.0 ** random.integers(-_OCTAVES, _OCTAVES + 1)
+            left[start, start + 1] = np.log(factor)
+        start += cone.size
+    return problem.replace(A=left @ problem.A, b=left @ problem.b)
 
 
 def _rescaled(problem: Any, weight: float, by_row: Array, units: Array) -> Any:

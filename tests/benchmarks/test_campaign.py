@@ -65,3 +65,8 @@ def test_copies_in_other_units_get_no_false_claim_and_are_mostly_solved(change, 
     # Rounding the moved data can make a problem with no interior infeasible, or hide a narrow miss.
     least = 0.8 if change == "origin" else 0.95
     assert sum(each.verdict is Verdict.SOLVED for each in found) >= least * len(found)
+
+
+def test_a_far_origin_does_not_make_an_infeasible_program_with_a_ray_unbounded():
+    ours = next(trials(NONSYMMETRIC_SEED + 99, max_iterations=500, change="origin"))
+    assert ours.verdict is not Verdict.FALSE_CLAIM, ours

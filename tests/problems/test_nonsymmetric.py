@@ -51,6 +51,19 @@ def test_true_proofs_and_rays_are_found(cone):
     assert sf.solve(capped).status == "infeasible"
 
 
+@pytest.mark.parametrize(
+    ("problem", "objective"),
+    [
+        (steep(EXP, 25), np.exp(25)),
+        (steep(EXP, 40), np.exp(40)),
+        (steep(PowerCone(1 / 3), 1e6), 1e18),
+        (steep(EXP, 0).replace(c=[-1, 1e-13]), 1 - np.log(1e13)),
+    ],
+)
+def test_a_solution_far_up_a_steep_curve_is_reached(problem, objective):
+    assert sf.solve(problem, max_iterations=1000).objective == pytest.approx(objective, rel=1e-5)
+
+
 @pytest.mark.parametrize("kept", [0, 1])
 def test_a_tangent_far_up_a_steep_curve_is_no_proof(kept):
     tangent = np.array([-1, 38, kept * np.exp(-39), 1])
