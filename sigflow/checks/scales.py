@@ -145,6 +145,8 @@ class Scales(Record):
             return _EMPTY_ROW + bound, 0.0
         gauge, unit = self.gauges[self.components[port]], self.units[port]
         floor = unit * min(1.0, gauge[_SIZE])
+        if gauge[_MOST_BEND] == 0 and gauge[_MOST_BOUND] > 0:  # the bounds alone give x its size
+            floor = min(floor, unit * gauge[_MOST_BOUND])
         own = min(floor, 1.0) + bound + _CANCELLATION * terms
         cap = max(floor, unit * min(gauge[_MOST_BOUND], gauge[_ROOM]))
         rounding = ROUNDING * min(terms, _RUNAWAY * unit * gauge[_MOST_BOUND])

@@ -67,6 +67,9 @@ def test_copies_in_other_units_get_no_false_claim_and_are_mostly_solved(change, 
     assert sum(each.verdict is Verdict.SOLVED for each in found) >= least * len(found)
 
 
-def test_a_far_origin_does_not_make_an_infeasible_program_with_a_ray_unbounded():
-    ours = next(trials(NONSYMMETRIC_SEED + 99, max_iterations=500, change="origin"))
+@pytest.mark.parametrize(
+    ("seed", "change"), [(99, "origin"), (279, "all units"), (10_360, "all units")]
+)
+def test_a_point_that_has_run_off_excuses_no_violation(seed, change):
+    ours = next(trials(NONSYMMETRIC_SEED + seed, max_iterations=500, change=change))
     assert ours.verdict is not Verdict.FALSE_CLAIM, ours

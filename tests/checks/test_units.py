@@ -106,7 +106,7 @@ def test_true_certificates_beside_a_square_are_still_found():
         (u - t, [u >= 3], "unbounded"),
     ]:
         problem = cp.Problem(cp.Minimize(objective), [cp.square(u) <= t, *rules])
-        problem.solve(solver=SigflowSolver(), max_iterations=2000)
+        problem.solve(solver=SigflowSolver(), max_iterations=50)
         assert problem.status == status
 
 

@@ -15,6 +15,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse.linalg
 
 from sigflow._jit import Vector
 from sigflow.checks.conic.entrywise import entrywise_leak
@@ -27,6 +28,7 @@ _LEAK = 1e-11
 _LEAST_LEAK = 1e-16  # a smaller one cannot be seen
 _MARGIN = 1e-9  # of the terms that make it up: anything less may be rounding
 _SAFETY = 1e-4  # the most of the margin that leaks may explain
+_MENDABLE, _MENDING_STEPS = 1e-4, 50
 _NOISE_LEVELS = (1e-13, 1e-11, 1e-9, 1e-7, 1e-5)
 
 
@@ -90,7 +92,10 @@ def infeasibility_certificate(region: ConicRegion, y: Vector) -> Vector | None:
     def judge(y: Vector) -> _Verdict:
         return _verdict(y, rows, region.b, columns, region.A.sum_terms_transposed, -1.0)
 
-    return _tidied_proof(y, rows, judge)
+    def mend(y: Vector) -> Vector:
+        return _mended(y, columns, region.A.sum_terms_transposed, region.A.times, -1.0)
+
+    return _tidied_proof(y, rows, judge, mend)
 
 
 def improving_ray(
@@ -110,7 +115,10 @@ def improving_ray(
         P.sum_terms(columns.peaks(ray), bend, terms)
         return verdict._replace(leak=max(verdict.leak, _share(P.times(ray), terms)))
 
-    return _tidied_proof(direction, columns, judge)
+    def mend(ray: Vector) -> Vector:
+        return _mended(ray, rows, region.A.sum_terms, region.A.transposed_times, 1.0)
+
+    return _tidied_proof(direction, columns, judge, mend)
 
 
 def _verdict(
@@ -143,8 +151,36 @@ def _verdict(
     return _Verdict(margin, leak, largest(excess * other.weights))
 
 
+def _mended(
+    proof: Vector,
+    other: _Side,
+    sum_terms: Callable[[Vector, Vector, Vector], None],
+    transposed_times: Callable[[Vector], Vector],
+    sign: float,
+) -> Vector:
+    """The proof with the least relative changes that stop its leaks. Its zeros stay."""
+    sums, terms, unused = np.empty((3, len(other.weights)))
+    sum_terms(proof, sums, terms)
+    excess = other.excess(sign * sums)  # of the sums themselves, as a dual side turns it back
+    weights = ((excess != 0) | (sums == 0)) / np.where(terms > 0, terms, np.inf)
+
+    def change(shares: Vector) -> Vector:
+        sum_terms(proof * shares, sums, unused)
+        return weights * sums
+
+    shape, back = (len(sums), len(proof)), lambda each: proof * transposed_times(weights * each)
+    changes = scipy.sparse.linalg.LinearOperator(shape, matvec=change, rmatvec=back, dtype=float)
+    shares = scipy.sparse.linalg.lsmr(
+        changes, weights * excess, atol=1e-10, btol=1e-10, maxiter=_MENDING_STEPS
+    )[0]
+    return proof * (1 - shares)
+
+
 def _tidied_proof(
-    candidate: Vector, side: _Side, judge: Callable[[Vector], _Verdict]
+    candidate: Vector,
+    side: _Side,
+    judge: Callable[[Vector], _Verdict],
+    mend: Callable[[Vector], Vector],
 ) -> Vector | None:
     """The candidate with largest entry 1, if it is a proof as it stands or without its noise."""
     candidate = side.nearest(candidate)
@@ -152,7 +188,7 @@ def _tidied_proof(
     if not 0 < size < np.inf:
         return None
     candidate = candidate / size
-    verdict = judge(candidate)
+    verdict = last = judge(candidate)
     if verdict.proves:
         return candidate / largest(candidate)
     if verdict.spill > 100 * _NOISE_LEVELS[-1]:
@@ -166,8 +202,11 @@ def _tidied_proof(
             if level >= verdict.spill / 100 and count not in cleared:
                 cleared.add(count)
                 tidied = np.where(is_noise, 0.0, candidate)
-                if judge(tidied).proves:
+                if (last := judge(tidied)).proves:
                     return tidied / largest(tidied)
+    # On a curved cone noise fades only as the root of the leak, and others make up for it.
+    if last.leak < _MENDABLE and last is not verdict and judge(tidied := mend(tidied)).proves:
+        return tidied / largest(tidied)
     return None
 
 

@@ -112,10 +112,8 @@ class Reframed(Operator):
 
     def _evened_out(self, point: Assessment) -> bool:
         """Start again with other stretches, unless no cone is lopsided at this point."""
-        problem: Any = self._problem
-        stretching = self._stretching or Stretching(problem)
-        values = np.append(point.x, problem.A @ point.x - problem.b)
-        if not stretching.even_out(values, np.append(point.reduced_costs, point.y)):
+        stretching = self._stretching or Stretching(self._moved())
+        if not stretching.even_out(point.x - self._origin, np.append(point.reduced_costs, point.y)):
             return False
         details = self.details()
         self._counts = {name: details[name] for name in COUNTS}
