@@ -49,6 +49,7 @@ class RefinedSystem(Record):
     diagonal: Vector
     scales: Vector
     patience: int  # how many steps may fail to cut the error by much
+    first_error: float  # before refinement
     error: float
     refinements: int
 
@@ -88,6 +89,7 @@ class RefinedSystem(Record):
         for i in range(len(residual)):
             residual[i] = scales[i] * rhs[i] - residual[i]
         self.error, stalls = dot(residual, residual) ** 0.5, 0
+        self.first_error = self.error
         for k in range(_MOST_STEPS):
             if not self.error > tol or stalls == self.patience:
                 return

@@ -28,6 +28,7 @@ from sigflow.operators.tuned.stage import Workspace
 from sigflow.problems.async_form import AsyncForm
 
 _COPIES = 5  # B's entries are held this many times over, beside the factor
+_MOST_REACH = 1e3
 
 
 class ConicSetUp:
@@ -35,6 +36,7 @@ class ConicSetUp:
 
     Attributes:
         cost: The operations that the cones' scalings add to a step.
+        reach: How many times larger than the data's entries the slacks and forces should start.
     """
 
     def __init__(self, workspace: Workspace, ports: ConicPorts) -> None:
@@ -76,6 +78,12 @@ class ConicSetUp:
         point.pose(ports.lower, ports.upper, ports.cost)
         self.kkt = ConicKKT(point, B, P, cones, workspace.tuning.factor_limit)
         self.cost = sum(each.cost for each in cones)
+        # A sum of the data's matrices may have eigenvalues far beyond their entries.
+        reach = [1.0, 1.0]
+        for each in cones:
+            if isinstance(each, SemidefiniteCones):
+                reach[each.is_input] = min(each.largest_order**2.0, _MOST_REACH)
+        self.reach = reach[0], reach[1]
 
     def ports_of(self, form: AsyncForm) -> ConicPorts:
         """The bounds and costs of a form with the same matrices and cones."""

@@ -10,8 +10,10 @@ from sigflow.operators.tuned.interior.point import Move, Point
 
 _MOST_STEPS = 300
 _MOST_CRAWLING = 6  # steps in a row that remove next to nothing
+_LABOURED = 8  # refinements in a step, after which a further corrector costs more than it gains
 _MOST_RETREATS = 4
 _FAR = 1e-3  # while more of the residuals is left, a check cannot pass
+NEAR_THE_END = 1e-6  # of the first residuals
 VANISHED = 1e-3  # a τ that has fallen to this share, and falls still, suggests a certificate
 
 
@@ -32,12 +34,14 @@ class Driver(Record):
     find: Callable[[Move, float, bool], bool]
     advance: Callable[[Move, float, float], None]
     retreat: Callable[[Move], None]
+    set_floors: Callable[[Move], None]
     find_residuals: Callable[[], None]
     find_sizes: Callable[[], None]
     correct: Sequence[Callable[[Move, float, float], None]]
     recenter: Sequence[Callable[[Move, float, float, float], None]]
     recentrings: int
     checks_every_step: bool
+    is_impatient: bool  # whether to give up on a start from which the steps are short
 
     steps: int
     all_steps: int  # from every start
@@ -53,16 +57,17 @@ class Driver(Record):
         self.linearize, self.find, self.advance = newton.linearize, newton.find, point.advance
         self.find_residuals, self.find_sizes = point.find_residuals, point.find_sizes
         if point.curved:
-            self.retreat = point.retreat
+            self.retreat, self.set_floors = point.retreat, newton.set_floors
         self.correct = [each.correct for each in cones]
         self.recenter = [each.recenter for each in cones]
 
-    def reset(self, *, checks_every_step: bool) -> None:
-        self.checks_every_step = checks_every_step
+    def reset(self, *, checks_every_step: bool, is_impatient: bool = False) -> None:
+        self.checks_every_step, self.is_impatient = checks_every_step, is_impatient
         self.steps = self.crawling = self.retreats = 0
         self.left = self.point.tau = 1.0
         self.is_lost = self.spent = False
         self.is_exact, self.newton.caution = True, 1.0
+        self.newton.floors[:] = 0.0
 
     @property
     def last_move(self) -> Move:
@@ -118,6 +123,8 @@ class Driver(Record):
             self.correct[family](trial, goal, trust)
         is_sound = self.find(move, cut, True)
         self.is_exact = system.refinements == before
+        if point.curved:
+            self.set_floors(move)
         if self.newton.has_broken_down():
             return True
         if not is_sound:
@@ -126,7 +133,8 @@ class Driver(Record):
         self.took_second = False
         for attempt in range(self.recentrings + 1):
             primal, dual = clip(move.primal, 0.0, 1.0), clip(move.dual, 0.0, 1.0)
-            if (primal > 0.9 and dual > 0.9) or attempt == self.recentrings:
+            is_dear = point.curved and system.refinements > before + _LABOURED
+            if (primal > 0.9 and dual > 0.9) or attempt == self.recentrings or is_dear:
                 break
             longer = clip(1.08 * primal + 0.3, 0.0, 1.0), clip(1.08 * dual + 0.3, 0.0, 1.0)
             for family in range(len(self.recenter)):
@@ -146,6 +154,7 @@ class Driver(Record):
         self.retreats = _MOST_RETREATS if point.curved else 0
         move.steps[0], move.steps[1], move.steps[2], move.steps[3] = primal, dual, primal, dual
         self.is_lost = move.dtau < -0.5 and point.tau < VANISHED
-        self.crawling = self.crawling + 1 if cut * length < 0.02 else 0
+        is_early = self.is_impatient and self.left > NEAR_THE_END and point.tau > VANISHED
+        self.crawling = self.crawling + 1 if cut * length < (0.25 if is_early else 0.02) else 0
         self.left *= 1 - cut * length
         return self.crawling < _MOST_CRAWLING and self.steps < _MOST_STEPS and self.left > 1e-40

@@ -27,6 +27,7 @@ _ACCURACY = 0.03  # of a solve, relative to the residuals that it is to remove
 _FINEST = 1e-13
 _BROKEN = 1e-8
 _MOST_CAUTION = 1e6
+_HIGHEST_FLOOR = 1e-7
 
 
 class Newton(Record):
@@ -47,6 +48,7 @@ class Newton(Record):
     tol: float
     is_whole: bool  # whether the factor kept every pivot
     caution: float  # narrows the factor's range of impedances after a breakdown
+    floors: Vector  # the least regularisation of free inputs and of fixed outputs, in the factor
 
     def __init__(
         self,
@@ -64,7 +66,7 @@ class Newton(Record):
         self.follow_cones = [each.follow for each in cones]
         self.is_refined, self.weights = np.ones((2, len(point.v)))
         self.gains, self.prices = np.empty((2, len(point.y)))
-        self.rhs = np.empty(len(point.v) + 1)
+        self.rhs, self.floors = np.empty(len(point.v) + 1), np.zeros(2)
 
     @kernel
     def linearize(self, left: float, is_refined: bool) -> bool:
@@ -138,6 +140,30 @@ class Newton(Record):
         return is_broken
 
     @kernel
+    def set_floors(self, move: Move) -> None:
+        """Weigh a poor factor's two errors, given a refined move.
+
+        A free input or a fixed output that is eliminated early has only its regularisation for
+        a pivot. Too little of that costs digits by rounding, and too much is an error itself.
+        """
+        point, system = self.point, self.system
+        if not system.first_error > self.tol:
+            return
+        of_inputs = of_outputs = 0.0
+        for j in range(point.columns):
+            added = self.weights[j] - system.diagonal[j]
+            of_inputs += (system.scales[j] * added * move.dv[j]) ** 2
+        for j in range(point.columns, len(point.v)):
+            added = 1 / self.weights[j] + system.diagonal[j]
+            of_outputs += (system.scales[j] * added * move.dy[j - point.columns]) ** 2
+        for side in range(2):
+            share = (of_outputs if side else of_inputs) ** 0.5 / system.first_error
+            floor = self.floors[side]
+            if share < 0.05:
+                floor = 10 * clip(floor, 1 / (_RANGE if side else _FREE_RANGE), np.inf)
+            self.floors[side] = clip(floor / 10 if share > 0.5 else floor, 0.0, _HIGHEST_FLOOR)
+
+    @kernel
     def _pose(self, span: float) -> None:
         point, system, matched, caution = self.point, self.system, self.terms.matched, self.caution
         free_span, balance = clip(span, 1.0, _FREE_RANGE), point.dual_size / point.primal_size
@@ -149,9 +175,14 @@ class Newton(Record):
             if j < point.columns:
                 system.diagonal[j] = weight
                 system.scales[j] = 0.0 if is_held else self.is_refined[j] / (point.dual_size * root)
+                if not (matched[j] or point.is_curved[j]):
+                    least = clip(least, self.floors[0] * unit, np.inf)
                 self.weights[j] = clip(weight, least, np.inf)
             else:
                 self.gains[j - point.columns] = 1.0 if point.is_curved[j] else 1 / weight
                 system.diagonal[j] = -1 / weight - 1 / (span * unit)
                 system.scales[j] = self.is_refined[j] * root / point.primal_size
-                self.weights[j] = clip(-1 / system.diagonal[j], least, span / caution * unit)
+                most = span / caution
+                if is_held and not point.is_curved[j]:
+                    most = clip(most, 0.0, 1 / self.floors[1])
+                self.weights[j] = clip(-1 / system.diagonal[j], least, most * unit)

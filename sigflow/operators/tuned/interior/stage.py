@@ -17,7 +17,7 @@ from sigflow.operators.base import Estimate, Proposer
 from sigflow.operators.tuned.interior.border import Border
 from sigflow.operators.tuned.interior.cones.base import Terms
 from sigflow.operators.tuned.interior.cones.intervals import Intervals
-from sigflow.operators.tuned.interior.driver import VANISHED, Driver
+from sigflow.operators.tuned.interior.driver import NEAR_THE_END, VANISHED, Driver
 from sigflow.operators.tuned.interior.newton import Newton
 from sigflow.operators.tuned.interior.point import Point
 from sigflow.operators.tuned.interior.start import Start
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 _USUAL_STEPS = 15
 _SLOW = 1e8  # operations in a factor, beside which a check is free
 _CHEAP = 5e6  # operations in a whole solve, which then takes a few milliseconds
-_NEAR_THE_END = 1e-6  # of the first residuals
+_FURTHER = 1e3  # how much larger a side starts on a second try
 _LAST_TRY = 2e8  # operations
 _EVERY_STEP_COUNTS = 1e-7  # an error below which any step may be the last good one
 _LARGEST_PIVOTED = 1500
@@ -68,7 +68,7 @@ class InteriorPoint(Stage):
 
     def doubt(self) -> float:
         """Steps that came near the path's end leave the loop little to find."""
-        return _LAST_TRY + 3 * self.cost() if self._least_left <= _NEAR_THE_END else math.inf
+        return _LAST_TRY + 3 * self.cost() if self._least_left <= NEAR_THE_END else math.inf
 
     def defers_check(self, tol: float) -> bool:
         """The error follows the share of the residuals that is left, as the last check showed."""
@@ -101,7 +101,7 @@ class InteriorPoint(Stage):
             newton.is_refined[:] = conic.kkt.is_kept
         self._starts = Start(newton, curved)
         is_cheap = kkt.factor_cost < 10 * kkt.solve_cost and not curved
-        return Driver(newton, cones, 2 if is_cheap else 4)
+        return Driver(newton, cones, 2 if is_cheap or curved else 4)
 
     def begin(self, handover: Handover) -> bool:
         ports: Any = self.workspace.form.ports()
@@ -112,6 +112,7 @@ class InteriorPoint(Stage):
         self._data = ports.lower, ports.upper, ports.cost
         self._factor_by(self._kkt)
         self._least_left, self._error_per_left = 1.0, 0.1
+        self._reach, self._is_first = self._conic.reach if self._conic else (1.0, 1.0), True
         self._was_warm, self._tries = self._start(handover.hint, *self._data), None
         return True
 
@@ -123,8 +124,11 @@ class InteriorPoint(Stage):
         """Returns whether the hint was of use."""
         self._driver.point.pose(lower, upper, cost)
         if not (is_warm := hint is not None and self._starts.warm(hint.x, hint.y)):
-            self._starts.cold()
-        self._driver.reset(checks_every_step=is_warm or self._kkt.factor_cost > _SLOW)
+            self._starts.cold(self._reach)
+        self._driver.reset(
+            checks_every_step=is_warm or self._kkt.factor_cost > _SLOW,
+            is_impatient=self._is_first and self._conic is not None,
+        )
         self.is_lost = False
         return is_warm
 
@@ -134,7 +138,18 @@ class InteriorPoint(Stage):
         newton, size = driver.newton, len(cost)
         if self._was_warm:
             yield self._data
-        is_astray = driver.point.tau < VANISHED
+        is_astray, self._is_first = driver.point.tau < VANISHED, False
+        if self._conic is not None:
+            # A side that starts smaller than its solution holds back the other side's residual.
+            (primal, dual), was_early = self._reach, driver.left > NEAR_THE_END
+            if self._residuals.dual > self._residuals.primal:
+                self._reach = primal * _FURTHER, dual
+            else:
+                self._reach = primal, dual * _FURTHER
+            yield self._data
+            self._reach = 1.0, 1.0
+            if was_early or self._conic.reach != self._reach:
+                yield self._data
         fits = size <= _LARGEST_PIVOTED and size**2 <= self.workspace.tuning.factor_limit
         if fits and newton.is_refined.all():
             system = newton.system
@@ -169,6 +184,7 @@ class InteriorPoint(Stage):
         self._error_per_left = min(assessment.residuals.worst / driver.left, 100.0)
         if driver.spent:
             self._least_left = min(self._least_left, driver.left)
+            self._residuals = assessment.residuals
             self._tries = self._tries or self._remedies()
             if data := next(self._tries, None):
                 self._start(None, *data)

@@ -32,8 +32,11 @@ class Start(Record):
         self.factor, self.solve = newton.factor, newton.border.solve_main
         self.weights, self.rhs, self._curved = newton.weights, newton.rhs[:-1], curved
 
-    def cold(self) -> None:
-        """Least-squares values and multipliers, shifted inwards (Mehrotra, 1992)."""
+    def cold(self, reach: tuple[float, float] = (1.0, 1.0)) -> None:
+        """Least-squares values and multipliers, shifted inwards (Mehrotra, 1992).
+
+        With curved cones, the slacks and the forces are `reach` times as large as the data suggest.
+        """
         point = self.point
         pairs = slice(point.curved, point.pairs - 1)
         bounds = np.abs(point.offsets[pairs]) * point.roots[point.ports[pairs]]
@@ -47,7 +50,9 @@ class Start(Record):
         point.follow_curved_pairs()
         point.find_residuals()
         primal = np.abs(point.miss * point.roots[point.columns :]).max(initial=0.0)
-        self._shift(max(primal, min(usual / 100, 100)), np.abs(point.slopes / point.roots).max())
+        primal = max(primal, min(usual / 100, 100), np.sqrt(np.mean((point.v * point.roots) ** 2)))
+        dual = np.abs(point.slopes / point.roots).max()
+        self._shift(reach[0] * (primal or 1.0), reach[1] * (dual or 1.0))
         point.follow_curved_pairs()
 
     @kernel

@@ -68,6 +68,7 @@ class SemidefiniteCones(CurvedCones):
         self.aim, self.residual, self.answered, self.known, self.work = np.empty((5, starts[-1]))
         self.spread = np.empty(coupling.shape[1])
         orders = self.of_u.cores
+        self.largest_order = int(orders.max())
         self.cost = float((orders**3 + 200.0 * orders**2 + 2e4).sum()) + self._schur.cost
 
     @kernel
