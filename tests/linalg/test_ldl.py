@@ -66,7 +66,8 @@ FORESTS = {
 
 
 @pytest.mark.parametrize("make", FORESTS.values(), ids=FORESTS)
-def test_threads_change_no_bit(make):
+def test_threads_change_no_bit(monkeypatch, make):
+    monkeypatch.setattr("sigflow.linalg.ldl.halves._LEAST_ENTRIES", 0)
     matrix = make()
     ones = np.ones(matrix.shape[0])
     factor, answers = SparseLDL(SparseMatrix(matrix), ones), []
@@ -92,11 +93,17 @@ def test_a_factor_that_was_cut_short_can_be_found_again(threads):
         np.testing.assert_allclose(solved(factor, matrix.diagonal(), matrix @ ones), 1.0)
 
 
-def test_a_large_factor_can_be_pickled():
-    matrix = grid_laplacian(17, axes=3)
+def test_a_halved_factor_has_twins_and_can_be_pickled(monkeypatch):
+    monkeypatch.setattr("sigflow.linalg.ldl.halves._LEAST_ENTRIES", 0)
+    matrix = grid_laplacian(20, axes=3)
     ones = np.ones(matrix.shape[0])
-    factor = pickle.loads(pickle.dumps(SparseLDL(SparseMatrix(matrix), ones)))
-    np.testing.assert_allclose(solved(factor, matrix.diagonal(), matrix @ ones), 1.0)
+    factor = pickle.loads(pickle.dumps(SparseLDL(SparseMatrix(matrix), ones, uses=100)))
+    assert factor.is_halved
+    x, twin, again = solved(factor, matrix.diagonal(), matrix @ ones), factor.twin(), matrix @ ones
+    np.testing.assert_allclose(x, 1.0)
+    with blas_threads(2):
+        twin.solve(again)
+    np.testing.assert_array_equal(again, x)
 
 
 @pytest.mark.parametrize("are_leaves", [False, True])

@@ -17,6 +17,7 @@ from sigflow.linalg.deadline import PythonCall
 from sigflow.linalg.ldl.analysis import analyse
 from sigflow.linalg.ldl.elimination import DROPPED, Elimination
 from sigflow.linalg.ldl.entries import Entries, mirrored
+from sigflow.linalg.ldl.halves import Halves, parts_of
 from sigflow.linalg.ldl.panels import Panels
 from sigflow.linalg.ldl.tasks import WORK_OF_A_THREAD, Tasks
 from sigflow.linalg.maps import SparseMatrix
@@ -46,12 +47,17 @@ class SparseLDL(Record):
     entries: Entries
     core: Indices  # the unknown at each place of the factor
     leaves: Indices
+    every_panel: Indices
     work: Vector
+    scratch: Vector
     is_large: bool
+    is_halved: bool
     # Called by address, lest they be compiled again inside each caller.
     eliminate: Callable[[int, int], None]
     run_tasks: Callable[[], None]
-    substitute: Callable[[Vector], None]
+    forward: Callable[[Indices, Vector, Vector], None]
+    backward: Callable[[Indices, Vector, Vector], None]
+    run_halves: Callable[[], None]
 
     def __init__(
         self,
@@ -72,12 +78,23 @@ class SparseLDL(Record):
         self.core, self.leaves = core.astype(np.uint32), short.astype(np.uint32)
         self.panels = panels = Panels(shape)
         self.entries = entries = Entries(pattern, self.core, self.leaves, panels)
-        self.work, self.substitute = np.empty(len(core)), panels.substitute
+        self.every_panel, self._parts = (
+            np.arange(len(entries.work), dtype=np.uint32),
+            parts_of(panels),
+        )
+        self.forward, self.backward = panels.forward, panels.backward
+        self._make_room()
         first = Elimination(panels, entries, signs[core], np.empty(len(entries.work), np.int64))
         self.eliminate = first.eliminate
         if entries.work.sum() > 2 * WORK_OF_A_THREAD:
             self.is_large, self.run_tasks = True, PythonCall(Tasks(first).run).run
         self.set_values(matrix.values)
+
+    def _make_room(self) -> None:
+        self.work, self.scratch = np.empty(len(self.core)), np.empty(len(self.core))
+        if self._parts is not None:
+            halves = Halves(self.panels, self._parts, self.work)
+            self.is_halved, self.run_halves = True, PythonCall(halves.substitute).run
 
     def costs(self) -> tuple[float, float]:
         """Operations in `factor` and in `solve`. Those in BLAS count a tenth, for their speed."""
@@ -91,9 +108,7 @@ class SparseLDL(Record):
     def twin(self) -> Self:
         """The same factor with scratch space of its own, for solving on another thread."""
         twin = copy.copy(self)
-        twin.work, twin.panels = np.empty_like(self.work), copy.copy(self.panels)
-        twin.panels.work = np.empty_like(self.work)
-        twin.substitute = twin.panels.substitute
+        twin._make_room()
         return twin
 
     @kernel
@@ -133,7 +148,13 @@ class SparseLDL(Record):
             known = rhs[leaves[leaf]] * reciprocals[leaf]
             for entry in range(starts[leaf], starts[leaf + 1]):
                 work[places[entry]] -= known * values[entry]
-        self.substitute(work)
+        if self.is_halved:
+            self.run_halves()
+        else:
+            self.forward(self.every_panel, work, self.scratch)
+            for j in range(len(work)):
+                work[j] /= self.panels.pivots[j]
+            self.backward(self.every_panel, work, self.scratch)
         for j in range(len(core)):
             rhs[core[j]] = work[j]
         for leaf in range(len(leaves)):

@@ -10,7 +10,7 @@ from sigflow.linalg.ldl.supernodes import Supernodes
 
 
 class Panels(Record):
-    """Laid out as `Supernodes` says."""
+    """Laid out as `Supernodes` says. A wide panel solves on a copy of its rows, to vectorise."""
 
     first: Integers
     row_starts: Integers
@@ -19,22 +19,18 @@ class Panels(Record):
     owner: Integers
     values: Vector
     pivots: Vector
-    work: Vector
-
-    forward = backward = None  # the pickle of a Solver from 0.1.0 asks for these
 
     def __init__(self, shape: Supernodes) -> None:
         _, self.first, self.row_starts, self.offsets, self.rows, self.owner, self.flops = shape
-        self.values = np.empty(shape.offsets[-1])
-        self.pivots, self.work = np.empty((2, len(shape.order)))
+        self.values, self.pivots = np.empty(shape.offsets[-1]), np.empty(len(shape.order))
 
     @kernel
-    def substitute(self, x: Vector) -> None:
-        """x ← (L D Lᵀ)⁻¹ x. Wide panels work on a copy of their rows, which vectorises."""
+    def forward(self, panels: Indices, x: Vector, scratch: Vector) -> None:
+        """These panels' part in x ← L⁻¹ x."""
         first, starts = tail(self.first, 0), tail(self.row_starts, 0)
-        offsets = tail(self.offsets, 0)
-        work, panels = tail(self.work, 0), len(self.first) - 1
-        for panel in range(panels):
+        offsets, work = tail(self.offsets, 0), tail(scratch, 0)
+        for k in range(len(panels)):
+            panel = np.int64(panels[k])
             rows, height = tail(self.rows, starts[panel]), starts[panel + 1] - starts[panel]
             block, width = tail(self.values, offsets[panel]), first[panel + 1] - first[panel]
             if width == 1:
@@ -52,9 +48,14 @@ class Panels(Record):
                 _forward(block, height, width, work)
                 for i in range(height):
                     x[rows[i]] = work[i]
-        for j in range(len(x)):
-            x[j] /= self.pivots[j]
-        for panel in range(panels - 1, -1, -1):
+
+    @kernel
+    def backward(self, panels: Indices, x: Vector, scratch: Vector) -> None:
+        """These panels' part in x ← L⁻ᵀ x."""
+        first, starts = tail(self.first, 0), tail(self.row_starts, 0)
+        offsets, work = tail(self.offsets, 0), tail(scratch, 0)
+        for k in range(len(panels) - 1, -1, -1):
+            panel = np.int64(tail(panels, 0)[k])
             rows, height = tail(self.rows, starts[panel]), starts[panel + 1] - starts[panel]
             block, width = tail(self.values, offsets[panel]), first[panel + 1] - first[panel]
             if width == 1:

@@ -16,7 +16,7 @@ from sigflow._jit.system import nanoseconds
 from sigflow.linalg.crew import Crew
 from sigflow.linalg.deadline import checkpoint
 from sigflow.linalg.ldl.elimination import Elimination
-from sigflow.linalg.ldl.panels import Panels
+from sigflow.linalg.ldl.tree import parents, subtree_sums
 from sigflow.linalg.threads import blas_threads, thread_cap
 
 # Work is counted as in `Entries`.
@@ -30,11 +30,11 @@ class Tasks:
     """Runs the factorisation of which `first` is one thread's part."""
 
     def __init__(self, first: Elimination) -> None:
-        work = first.entries.work
+        work, parent = first.entries.work, parents(first.panels)
         self._most_threads = int(work.sum() / WORK_OF_A_THREAD)
         grain = min(work.sum() / _SUBTREES, _LARGEST_SUBTREE)
-        is_last, urgency = np.empty(len(work), bool), np.empty(len(work) + 1)
-        _cut(first.panels, work, grain, np.append(work, np.inf), is_last, urgency)
+        is_last, urgency = np.empty(len(work), bool), np.zeros(len(work) + 1)
+        _cut(parent, work, subtree_sums(parent, work), grain, is_last, urgency)
         stops = np.flatnonzero(is_last) + 1
         order = np.argsort(-urgency[stops - 1], kind="stable")
         starts, taken = np.append(0, stops[:-1])[order], np.zeros(1, np.int64)
@@ -81,17 +81,14 @@ class _Worker(Record):
 
 @kernel
 def _cut(
-    panels: Panels, work: Vector, grain: float, below: Vector, is_last: Flags, urgency: Vector
+    parents: Integers, work: Vector, below: Vector, grain: float, is_last: Flags, urgency: Vector
 ) -> None:
     """Mark the last panel of each task, and find the work on each panel's path to the root."""
     count, total = len(work), 0.0
-    for panel in range(count):
-        below[_parent(panels, panel)] += below[panel]
-    urgency[count] = 0.0
     for panel in range(count - 1, -1, -1):
-        urgency[panel] = urgency[_parent(panels, panel)] + work[panel]
+        urgency[panel] = urgency[parents[panel]] + work[panel]
     for panel in range(count):
-        parent = _parent(panels, panel)
+        parent = parents[panel]
         total += work[panel]
         if below[panel] > grain:
             is_last[panel] = total > _LEAST_TASK or parent != panel + 1 or parent == count
@@ -100,11 +97,3 @@ def _cut(
             urgency[panel] = np.inf
         if is_last[panel]:
             total = 0.0
-
-
-@kernel
-def _parent(panels: Panels, panel: int) -> int:
-    """The number of panels stands for the parent of a root."""
-    entry = panels.row_starts[panel] + panels.first[panel + 1] - panels.first[panel]
-    is_root = entry == panels.row_starts[panel + 1]
-    return len(panels.first) - 1 if is_root else int(panels.owner[panels.rows[entry]])
