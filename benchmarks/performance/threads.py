@@ -10,7 +10,7 @@ from sigflow.solving.methods import DRS
 
 
 def factoring(setup: Setup) -> list[Target]:
-    side = 24 if setup.small else 44
+    side = 24 if setup.small else 38
     case = Case(f"Flow in a grid of {side}³ nodes", generators.grid_flow(side))
     return [_speed_up(case, sigflow(), at_least=1.6)]
 
