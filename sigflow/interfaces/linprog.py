@@ -81,7 +81,7 @@ def linprog(
         lower=lower,
         upper=upper,
     )
-    keywords = {"vertex": True} | _keywords(options or {})
+    keywords: dict[str, Any] = {"vertex": True} | _keywords(options or {})
     if x0 is not None:
         keywords["warm_start"] = as_vector("x0", x0, len(c))
     if callback is not None:

@@ -88,7 +88,7 @@ class EditableMatrix(Record):
     @kernel
     def remove(self, slot: int) -> None:
         """In each of the entry's lines, the last slot takes the place of the entry's."""
-        twin = np.int64(self.twins[slot])
+        twin = int(np.int64(self.twins[slot]))
         for own, line in ((slot, self.across[twin]), (twin, self.across[slot])):
             self.lengths[line] -= 1
             if own != self.starts[line] + self.lengths[line]:

@@ -159,13 +159,13 @@ class EtaFile(Record):
                 marks[word] &= marks[word] - 1
             if turn >= order:
                 break
-            k = np.uint64(triangle * order + turn)
-            place = np.uint64(self.places[k])
+            eta = np.uint64(triangle * order + turn)
+            place = np.uint64(self.places[eta])
             if abs(x[place]) <= least:
                 x[place] = 0.0
                 continue
-            known = x[place] = x[place] / self.pivots[k]
-            first, end = starts[k], starts[k + np.uint64(1)]
+            known = x[place] = x[place] / self.pivots[eta]
+            first, end = starts[eta], starts[eta + np.uint64(1)]
             listed[count], count, work = place, count + 1, work + end - first + 6
             for entry in range(np.uint64(first), np.uint64(end)):
                 x[rows[entry]] -= known * values[entry]

@@ -3,12 +3,15 @@ import pytest
 import scipy.sparse
 
 import sigflow as sf
+from benchmarks.harness.copies import dualised
+from sigflow.linalg.deadline import CutShort, deadline
 from sigflow.linalg.maps import as_stored
 from sigflow.nonlinearities import Box
 from sigflow.operators.tuned.presolve import reduction, rules
 from sigflow.operators.tuned.presolve.reduction import presolved
 from sigflow.operators.tuned.presolve.screen import promising_matrix
 from sigflow.operators.tuned.stage import Workspace
+from tests.support import data
 from tests.support.audit import faults
 from tests.support.planted import KINDS, planted
 
@@ -191,3 +194,26 @@ def test_what_is_tiny_or_dense_is_left_alone():
     assert promising_matrix(chain(20, 2).async_form()) is None
     assert promising_matrix(dense.async_form()) is None
     assert "presolved_shape" not in sf.solve(chain(1000, 2), PLAIN).details
+
+
+def test_long_work_can_be_cut_short_and_its_slices_lose_nothing(monkeypatch):
+    form = chain(300, 2).async_form()
+    monkeypatch.setattr(rules, "_SLICE", 10)
+    assert presolved(form, None).reduced.shape == (0, 0)
+    with deadline(lambda: True), pytest.raises(CutShort):
+        presolved(form, None)
+
+
+def test_a_reduction_of_next_to_nothing_is_not_worth_the_way_back():
+    rng = np.random.default_rng(0)
+    A = scipy.sparse.random_array((1000, 1000), density=0.02, rng=rng)
+    lp = sf.LinearProgram(np.ones(1000), A, row_lower=1, row_upper=2, lower=0)
+    for fixed, is_idle in ((1, True), (20, False)):
+        form = lp.replace(upper=np.where(np.arange(1000) < fixed, 0, inf)).async_form()
+        assert presolved(form, None).is_idle == is_idle
+
+
+def test_the_dual_of_greenbea_keeps_its_digits():
+    result = sf.solve(dualised(sf.read(data.path("netlib/greenbea.mps.gz"))), max_iterations=100)
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(-72555248.13, rel=1e-5)
