@@ -25,7 +25,7 @@ _LOPSIDED, _MOST_RATIO = 900.0, 2.0**40
 
 
 def can_stretch(problem: ConeProgram) -> bool:
-    families = (cone for side in problem._sides() for cone in side.families)
+    families = problem._inputs.families + problem._outputs.families
     return any(isinstance(cone, RotatedCone | PowerCone | ExponentialCone) for cone in families)
 
 
