@@ -170,7 +170,7 @@ def _mended(
 
     shape, back = (len(sums), len(proof)), lambda each: proof * transposed_times(weights * each)
     changes = scipy.sparse.linalg.LinearOperator(shape, matvec=change, rmatvec=back, dtype=float)
-    shares = scipy.sparse.linalg.lsmr(
+    shares: Vector = scipy.sparse.linalg.lsmr(
         changes, weights * excess, atol=1e-10, btol=1e-10, maxiter=_MENDING_STEPS
     )[0]
     return proof * (1 - shares)

@@ -83,7 +83,8 @@ def with_composites_built(program: ConeProgram) -> ConeProgram:
         np.tile([False, True], len(composites)), np.ravel([(k.size, k.extra) for k in composites])
     )
     links: Any = scipy.sparse.block_diag([cone.matrix for cone in composites], format="csc")
-    entries: Any = scipy.sparse.vstack([scipy.sparse.eye_array(columns), program.A], format="csr")
+    lines: list[Any] = [scipy.sparse.eye_array(columns), program.A]
+    entries: Any = scipy.sparse.vstack(lines, format="csr")
     apex, own = np.append(np.zeros(columns), program.b), links[:, ~is_extra]
     extra = int(is_extra.sum())
     blocks: Any = [

@@ -74,7 +74,8 @@ class Stretching:
         terms[terms == 0] = 1.0
         effects = inputs.peaks(A.T @ (1 / terms))
         effects[effects == 0] = 1.0
-        return 2 ** np.round(np.log2(np.append(1 / effects, terms)))
+        sizes: Vector = np.exp2(np.round(np.log2(np.append(1 / effects, terms))))
+        return sizes
 
     def _matrix(self, ratios: Vector) -> Any:
         heads, alphas, is_exponential = self._heads, self._alphas, self._alphas == 1

@@ -31,7 +31,7 @@ class ConicPorts(NamedTuple):
         """These inputs set free, and their cones put on as many more outputs."""
         if not len(inputs):
             return self
-        ports = ConicPorts(*(np.append(each, each[inputs]) for each in self))
+        ports = ConicPorts._make(np.append(each, each[inputs]) for each in self)
         ports.kind[inputs], ports.lower[inputs], ports.cost[-len(inputs) :] = INTERVAL, -np.inf, 0.0
         return ports
 
