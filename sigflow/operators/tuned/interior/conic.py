@@ -37,6 +37,7 @@ class ConicSetUp:
     Attributes:
         cost: The operations that the cones' scalings add to a step.
         reach: How many times larger than the data's entries the slacks and forces should start.
+        recentrings: How many further correctors are worth trying in a step.
     """
 
     def __init__(self, workspace: Workspace, ports: ConicPorts) -> None:
@@ -79,10 +80,11 @@ class ConicSetUp:
         self.kkt = ConicKKT(point, B, P, cones, workspace.tuning.factor_limit)
         self.cost = sum(each.cost for each in cones)
         # A sum of the data's matrices may have eigenvalues far beyond their entries.
-        reach = [1.0, 1.0]
+        reach, self.recentrings = [1.0, 1.0], 2
         for each in cones:
             if isinstance(each, SemidefiniteCones):
-                reach[each.is_input] = min(each.largest_order**2.0, _MOST_REACH)
+                reach[each.is_input] = min(each.largest_order**3.0, _MOST_REACH)
+                self.recentrings = 1
         self.reach = reach[0], reach[1]
 
     def ports_of(self, form: AsyncForm) -> ConicPorts:

@@ -71,9 +71,13 @@ class InteriorPoint(Stage):
         return _LAST_TRY + 3 * self.cost() if self._least_left <= NEAR_THE_END else math.inf
 
     def defers_check(self, tol: float) -> bool:
-        """The error follows the share of the residuals that is left, as the last check showed."""
-        driver = self._driver
-        expected = self._error_per_left * driver.left
+        """The error is about the gap, or follows `left` as the last check showed, if it is more."""
+        driver, point = self._driver, self._driver.point
+        pairs = slice(point.pairs - 1)
+        gap = point.slacks[pairs] @ point.forces[pairs] / (1 + abs(point.cost @ point.v))
+        expected = max(
+            self._error_per_left * driver.left, 0.0 if point.matrix.is_quadratic else gap
+        )
         return not (driver.spent or driver.is_lost) and expected > 2 * max(tol, _EVERY_STEP_COUNTS)
 
     def spare_steps(self) -> int:
@@ -100,8 +104,8 @@ class InteriorPoint(Stage):
         if conic is not None:
             newton.is_refined[:] = conic.kkt.is_kept
         self._starts = Start(newton, curved)
-        is_cheap = kkt.factor_cost < 10 * kkt.solve_cost and not curved
-        return Driver(newton, cones, 2 if is_cheap or curved else 4)
+        is_cheap = kkt.factor_cost < 10 * kkt.solve_cost
+        return Driver(newton, cones, conic.recentrings if conic else 2 if is_cheap else 4)
 
     def begin(self, handover: Handover) -> bool:
         ports: Any = self.workspace.form.ports()

@@ -3,6 +3,7 @@
 import numpy as np
 
 from sigflow._jit import Indices, Integers, Matrix, Record, Vector, kernel
+from sigflow.linalg.vectors import add_multiple
 
 _MOST_RANK = 8
 _ROUNDING = 1e-13  # an entry that cancels to this share of its terms is zero
@@ -112,6 +113,15 @@ class Dyads(Record):
         for entry in range(first + np.uint32(1), self.starts[vector + 1]):
             total += self.values[entry] * x[self.rows[entry]]
         return float(total)
+
+    @kernel
+    def add_product(self, matrix: int, factor: float, M: Matrix, out: Matrix) -> None:
+        """out += factor · A M."""
+        images = self.images(matrix, 1, M)
+        for dyad in range(len(images)):
+            vector = 2 * (self.first[matrix] + dyad)
+            for entry in range(self.starts[vector], self.starts[vector + 1]):
+                add_multiple(factor * self.values[entry], images[dyad], out[self.rows[entry]])
 
     @kernel
     def images(self, matrix: int, side: int, M: Matrix) -> Matrix:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from sigflow._jit import Indices, Integers, Matrix, Record, Vector, kernel
+from sigflow._jit import Flags, Indices, Integers, Matrix, Record, Vector, kernel
 from sigflow.linalg.ldl import TooMuchFill
 from sigflow.linalg.maps import SparseMatrix
 from sigflow.linalg.symmetric import position_of, product
@@ -20,6 +20,7 @@ from sigflow.linalg.vectors import ramps
 from sigflow.operators.tuned.interior.cones.dyads import Dyads
 
 _BLAS_GAIN = 16  # how many entries a matrix product finds in the time that a loop finds one
+_DENSE = 8  # dyads serve for products if they have so many times fewer entries
 _FULL = 0.6  # a complement with more than this share, squared, of its entries is stored whole
 
 
@@ -90,6 +91,18 @@ class SchurComplement(Record):
                 i, j = max(own, self.column[later]), min(own, self.column[later])
                 entry = _find(lower.indices, np.int64(starts[i]), np.int64(starts[i + 1]), j)
                 lower.values[entry] += sign * traces[later - term]
+
+    def are_low_rank(self, starts: Integers) -> Flags:
+        """The cones whose terms would sum to a dense matrix, though their dyads are few."""
+        reads, entries = np.diff([self.reads[self.first_term], self.first_entry[self.first_term]])
+        are_low_rank: Flags = _DENSE * reads < np.minimum(entries, np.diff(starts))
+        return are_low_rank
+
+    @kernel
+    def add_product(self, cone: int, factors: Vector, M: Matrix, out: Matrix) -> None:
+        """out += Σ factorsⱼ Aⱼ M over the cone's terms."""
+        for term in range(self.first_term[cone], self.first_term[cone + 1]):
+            self.dyads.add_product(term, factors[self.column[term]], M, out)
 
     @kernel
     def _fill_traces(self, U: Matrix, V: Matrix, term: int, stop: int, traces: Vector) -> None:

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from sigflow._jit import Integers, Matrix, Vector, kernel
+from sigflow._jit import Flags, Integers, Matrix, Vector, kernel
 from sigflow.linalg.block_cholesky import BlockCholesky
 from sigflow.linalg.lanczos import least_eigenvalue
 from sigflow.linalg.maps import SparseMatrix
@@ -24,6 +24,7 @@ from sigflow.operators.tuned.interior.point import Move, Point
 
 _ROOT_HALF = math.sqrt(0.5)
 _BLAS_GAIN = 6  # a matrix that is fuller than one part in so many is multiplied as a dense one
+_ROUNDING = 4e-15
 _SMALL = 500  # entries, up to which a trial factor costs less than an eigenvalue
 _FULL_STEP = 1.1  # no step is longer than 1, even after the driver has shortened it
 
@@ -43,6 +44,8 @@ class SemidefiniteCones(CurvedCones):
     coupling: SparseMatrix  # the ports' lines of B
     opposite: int  # the first port of the other side
     add_complement: Callable[[int, Matrix, Matrix, float, Vector, SparseMatrix], None]
+    add_product: Callable[[int, Vector, Matrix, Matrix], None]
+    is_low_rank: Flags
     aim: Vector
     residual: Vector  # of W's linear equation
     answered: Vector  # E(residual)
@@ -64,7 +67,8 @@ class SemidefiniteCones(CurvedCones):
         self.centre[np.cumsum(self.of_u.rows + 1) - 1] = 1.0
         self.coupling, self.opposite = SparseMatrix(coupling), point.columns if self.is_input else 0
         self._schur = SchurComplement(coupling, starts, self.opposite)
-        self.add_complement = self._schur.add
+        self.add_complement, self.add_product = self._schur.add, self._schur.add_product
+        self.is_low_rank = self._schur.are_low_rank(starts)
         self.aim, self.residual, self.answered, self.known, self.work = np.empty((5, starts[-1]))
         self.spread = np.empty(coupling.shape[1])
         orders = self.of_u.cores
@@ -84,9 +88,12 @@ class SemidefiniteCones(CurvedCones):
             entry = self.ports[k] - first
             residual[k] = -entries[entry] - self.w[k] if sign > 0 else entries[entry]
             entries[entry] = 0.0
+            if abs(residual[k]) < _ROUNDING * abs(self.w[k]):  # or it would be as dense as W
+                residual[k] = 0.0
         # The residual enters as a tilt. On an output, Newton's equations then price it in τ's
         # equation as they would an interval's, and that is made up for here and in `load`.
-        self._answer(residual, answered)
+        for cone in range(len(self.starts) - 1):
+            self._answer(cone, residual, answered)
         priced = 0.0
         for k in range(len(residual)):
             port, push = self.ports[k], 2 * self.u[k] + answered[k]
@@ -128,8 +135,7 @@ class SemidefiniteCones(CurvedCones):
             wanted = _times(dw[start:stop], unpacked(du[start:stop]))
             for i in range(len(wanted)):
                 wanted[i, i] -= goal / trust
-            self._over_w(cone, wanted)
-            pack(wanted, self.aim[start:stop])
+            self._finish(cone, wanted, self.aim)
         for k in range(len(du)):
             self.aim[k] = -trust * self.aim[k] - self.u[k]
         self.is_predicting = False
@@ -167,7 +173,14 @@ class SemidefiniteCones(CurvedCones):
     @kernel
     def recover(self, answer: Vector) -> None:
         self.coupling.multiply(answer[self.opposite :], self.work)
-        self._answer(self.work, self.work)
+        for cone in range(len(self.starts) - 1):
+            if self.is_low_rank[cone]:
+                U = self.of_u.square(cone, self.dense_u)
+                matrix = _zeros(len(U))
+                self.add_product(cone, answer, U, matrix)
+                self._finish(cone, matrix, self.work)
+            else:
+                self._answer(cone, self.work, self.work)
         for k in range(len(self.ports)):
             answer[self.ports[k]] = self.sign * (self.known[k] - self.work[k])
 
@@ -182,13 +195,16 @@ class SemidefiniteCones(CurvedCones):
         return (slacks, forces) if self.is_input else (forces, slacks)
 
     @kernel
-    def _answer(self, x: Vector, out: Vector) -> None:
-        """out = E(x)."""
-        for cone in range(len(self.starts) - 1):
-            start, stop = self.starts[cone], self.starts[cone + 1]
-            matrix = _times(x[start:stop], self.of_u.square(cone, self.dense_u))
-            self._over_w(cone, matrix)
-            pack(matrix, out[start:stop])
+    def _answer(self, cone: int, x: Vector, out: Vector) -> None:
+        """One cone's part of out = E(x)."""
+        entries = x[self.starts[cone] : self.starts[cone + 1]]
+        self._finish(cone, _times(entries, self.of_u.square(cone, self.dense_u)), out)
+
+    @kernel
+    def _finish(self, cone: int, matrix: Matrix, out: Vector) -> None:
+        """Put the symmetric part of W⁻¹ `matrix` in one cone's part of `out`."""
+        self._over_w(cone, matrix)
+        pack(matrix, out[self.starts[cone] :])
 
     @kernel
     def _over_w(self, cone: int, matrix: Matrix) -> None:
