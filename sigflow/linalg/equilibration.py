@@ -44,7 +44,7 @@ def _ruiz_passes(A: StoredMatrix, P: StoredMatrix | None, scales: Vector) -> Non
                 norms[j] = max(norms[j], of_P[j])
         is_settled = True
         for norm in norms:
-            is_settled &= norm == 0 or 1 / _SETTLED < norm < _SETTLED
+            is_settled &= bool(norm == 0 or 1 / _SETTLED < norm < _SETTLED)
         if is_settled:
             break
         for k in range(len(norms)):

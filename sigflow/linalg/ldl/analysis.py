@@ -78,7 +78,7 @@ def _join_neighbours(
             return False
         seen[node] = seen[_ABSENT] = node + 1
         for entry in range(starts[core[node]], starts[core[node] + 1]):
-            others, count = tail(labels, entry), 1
+            others, count = tail(labels, entry), np.int64(1)
             if others[0] == _LEAF:
                 span = tail(starts, indices[entry])
                 others, count = tail(labels, span[0]), np.int64(span[1]) - np.int64(span[0])

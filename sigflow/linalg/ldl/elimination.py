@@ -15,6 +15,7 @@ from sigflow.linalg.ldl.panels import Panels
 
 _dgemm = fortran("blas", "dgemm")
 _PLAIN, _TRANSPOSED = ord("N"), ord("T")
+_signed: Any = np.int64  # Numba's `int` would leave an unsigned number unsigned
 _SWELLING = 1e-15  # of the size of a pivot's terms, which keeps nearly all pivots clear of rounding
 _NOISE = 2e-16  # a pivot this far below its terms is only rounding
 _STRIP = 24  # columns factored by plain loops between calls of BLAS
@@ -65,7 +66,7 @@ class Elimination(Record):
             updates = tail(entries.update_starts, panel)
             for k in range(updates[0], updates[1], 3):
                 update = tail(entries.updates, k)
-                source, top, shared = np.int64(update[0]), np.int64(update[1]), np.int64(update[2])
+                source, top, shared = _signed(update[0]), _signed(update[1]), _signed(update[2])
                 if source < leaves:
                     span, depth = tail(entries.leaf_starts, source), 1
                     rows = tail(entries.leaf_places, span[0] + top)
