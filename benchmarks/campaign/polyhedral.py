@@ -18,11 +18,11 @@ def case(
     family: str, random: np.random.Generator, quadratic: bool, reducible: bool = False
 ) -> Case:
     """A `reducible` program is large enough to be presolved, and has work for every rule."""
-    columns = int(random.integers(70, 120) if reducible else random.integers(1, 31))
+    columns = int(random.integers(200, 300) if reducible else random.integers(1, 31))
     A, x = _matrix(family, random, columns, reducible), _numbers(random, columns)
     factor = _numbers(random, int(random.integers(1, columns + 1)) * quadratic, columns)
     if reducible:
-        factor *= (random.random(factor.shape) < 0.1) * (random.random(columns) < 0.3)
+        factor *= (random.random(factor.shape) < 0.03) * (random.random(columns) < 0.3)
     ray = np.append(1.0, random.integers(-1, 2, columns - 1)) * (family == "unbounded")
     # The first column is bent so that the ray runs along most rows, and meets no curvature.
     A[:, 0] -= (A @ ray) * (random.random(len(A)) < 0.7)
@@ -82,21 +82,21 @@ def _positives(random: np.random.Generator, size: int) -> Array:
 
 
 def _matrix(family: str, random: np.random.Generator, columns: int, reducible: bool) -> Array:
-    rows = int(random.integers(50, 100) if reducible else random.integers(1, 26))
+    rows = int(random.integers(190, 250) if reducible else random.integers(1, 26))
     A = _numbers(random, rows, columns)
     if reducible:  # singletons, doubletons and duplicates
-        lengths = random.choice([1, 2, 3, 5, 12], (rows, 1))
+        lengths = random.choice([1, 2, 3, 6, 24], (rows, 1))
         A *= random.random((rows, columns)).argsort(axis=1) < lengths
         for lines in (A, A.T):
-            copies, originals = random.integers(len(lines), size=(2, 6))
-            lines[copies] = random.choice([-2, -1, 0.5, 1], (6, 1)) * lines[originals]
+            copies, originals = random.integers(len(lines), size=(2, 12))
+            lines[copies] = random.choice([-2, -1, 0.5, 1], (12, 1)) * lines[originals]
     else:
         A *= random.random((rows, columns)) < random.uniform(0.1, 1)
     if family == "rank-deficient":
         A[:, random.integers(columns)] = A[:, 0]
         mixes = random.integers(-1, 2, (rows // 2 + 1, rows))
         A = np.vstack(
-            [A, (mixes * (random.random(mixes.shape) < 0.04) if reducible else mixes) @ A]
+            [A, (mixes * (random.random(mixes.shape) < 0.015) if reducible else mixes) @ A]
         )
     return A
 
@@ -104,7 +104,7 @@ def _matrix(family: str, random: np.random.Generator, columns: int, reducible: b
 def _forcing_rows(random: np.random.Generator, is_low: Any, is_high: Any) -> Array:
     """Rows that reach their greatest value only with their columns on these bounds."""
     shape = int(random.integers(4)), len(is_low)
-    sizes = (np.abs(_numbers(random, *shape)) + 0.25) * (random.random(shape) < 0.06)
+    sizes = (np.abs(_numbers(random, *shape)) + 0.25) * (random.random(shape) < 0.03)
     return np.where(is_high, sizes, -sizes * is_low)
 
 

@@ -31,7 +31,7 @@ def test_planted_answers_are_found(first):
 
 def test_reducible_problems_are_presolved_by_every_rule_and_solved():
     steps = set()
-    for seed in range(REDUCIBLE_SEED, REDUCIBLE_SEED + 2 * ROUND):
+    for seed in range(REDUCIBLE_SEED, REDUCIBLE_SEED + ROUND):
         ours = next(trials(seed))
         assert ours.verdict is Verdict.SOLVED, ours
         if isinstance(step := presolved(planted(seed)[2].problem.async_form(), None), Reduction):

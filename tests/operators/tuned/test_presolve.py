@@ -182,7 +182,7 @@ def test_a_long_chain_is_settled_with_no_iteration():
 
 
 def test_a_reduction_that_rounding_spoilt_is_taken_back():
-    problem = chain(300, 1 - rules.VIOLATED / 10)
+    problem = chain(600, 1 - rules.VIOLATED / 10)
     assert presolved(problem.async_form(), None).reduced.shape == (0, 0)
     result = sf.solve(problem, tol=1e-12, max_iterations=500)
     assert "presolved_shape" not in result.details
@@ -197,7 +197,7 @@ def test_what_is_tiny_or_dense_is_left_alone():
 
 
 def test_long_work_can_be_cut_short_and_its_slices_lose_nothing(monkeypatch):
-    form = chain(300, 2).async_form()
+    form = chain(600, 2).async_form()
     monkeypatch.setattr(rules, "_SLICE", 10)
     assert presolved(form, None).reduced.shape == (0, 0)
     with deadline(lambda: True), pytest.raises(CutShort):

@@ -6,7 +6,7 @@ from sigflow.linalg.maps import DenseMatrix, SparseMatrix, as_map
 from sigflow.nonlinearities.linear import Box
 from sigflow.problems.async_form import AsyncForm
 
-LEAST_ENTRIES, LEAST_PORTS = 200, 80  # a smaller program is solved in the time that it would take
+LEAST_ENTRIES, LEAST_PORTS = 1000, 80  # a smaller program is solved sooner as it is
 _LARGEST = 10**8  # entries; the copies of more would not fit
 _SHARE = 0.01  # of the rows or of the columns, that must look reducible
 _COSTLY_ROWS, _MOST_ENTRIES = 1000, 300_000  # between these, the factor dwarfs presolve
@@ -25,7 +25,8 @@ def promising_matrix(form: AsyncForm) -> SparseMatrix | None:
         return None
     if isinstance(B, DenseMatrix) and not _has_many_zeros(B):
         return None
-    B = B.sparse()
+    if (B := B.sparse()).size < LEAST_ENTRIES:
+        return None
     lengths, is_fixed = B.lengths(), ports.lower == ports.upper
     is_free = (ports.lower[columns:] == -np.inf) & (ports.upper[columns:] == np.inf)
     if np.count_nonzero((lengths <= 1 + is_fixed[columns:]) | is_free) >= _SHARE * rows:
