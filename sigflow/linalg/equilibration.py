@@ -156,7 +156,9 @@ def _norms(A: StoredMatrix, P: StoredMatrix | None, scales: Vector, squares: boo
     norms = A.scaled_norms(scales, squares=squares)
     if P is not None:
         of_x = norms[: A.columns]
-        extra = P.scaled_norms(np.tile(scales[: A.columns], 2), squares=squares)[: A.columns]
+        extra = P.scaled_norms(np.concatenate([scales[: A.columns]] * 2), squares=squares)[
+            : A.columns
+        ]
         of_x[:] = of_x + extra if squares else np.maximum(of_x, extra)
     norms[norms == 0] = 1.0
     return norms

@@ -256,6 +256,28 @@ class SparseMatrix(StoredMatrix):
             and np.array_equal(self.indices, other.indices)
         )
 
+    def principal_part(self, lines: Integers) -> "SparseMatrix":
+        """A copy of these rows and columns, given in ascending order, of a square matrix."""
+        places, starts = np.full(self.rows, -1), np.zeros(len(lines) + 1, np.uint32)
+        indices, values = np.empty(self.size, np.uint32), np.empty(self.size)
+        size = self._copy_part(lines, places, starts, indices, values)
+        return SparseMatrix.from_rows(starts, indices[:size], values[:size], len(lines))
+
+    @kernel
+    def _copy_part(
+        self, lines: Integers, places: Integers, starts: Indices, indices: Indices, values: Vector
+    ) -> int:
+        size = 0
+        for k in range(len(lines)):
+            places[lines[k]] = k
+        for k in range(len(lines)):
+            for entry in range(self.starts[lines[k]], self.starts[lines[k] + 1]):
+                place = places[self.indices[entry]]
+                if place >= 0:
+                    indices[size], values[size], size = place, self.values[entry], size + 1
+            starts[k + 1] = size
+        return size
+
     def diagonal(self) -> Vector:
         diagonal = np.zeros(self.rows)
         self._add_diagonal(diagonal)

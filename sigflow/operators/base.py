@@ -11,12 +11,26 @@ from sigflow.problems.base import Assessment, Problem
 EXACT = 1e-10  # a worst residual that no polishing need improve on
 NEARLY_EXACT = 1e-9  # the same, for a method whose answers are exact but for rounding
 
-# A kernel, given x, y, the most iterations that it may run, and the last check's worst residual.
-# It runs to its next check, writes its point, and returns the iterations; 0 if it needs Python.
+# A kernel, given x, y, the most iterations that it may run, and the last check's worst residual
+# over the tolerance. It runs to its next check, writes its point, and returns the iterations; 0 if
+# it needs Python.
 Proposer: TypeAlias = Callable[[Vector, Vector, int, float], int]
 # A kernel, given c, lower, upper, row_lower and row_upper of a minimisation. It does the work of
 # `Operator.update`, or returns False.
 Loader: TypeAlias = Callable[[Vector, Vector, Vector, Vector, Vector], bool]
+
+
+class Reloader(NamedTuple):
+    """What lets a `Proposer` go on to new vectors with no Python at all.
+
+    Attributes:
+        accuracy: A point with a worse residual needs `polish`, though it pass the check.
+        is_tiny: Whether the work is too small for BLAS to start a thread.
+    """
+
+    load: Loader
+    accuracy: float
+    is_tiny: bool
 
 
 class Estimate(NamedTuple):
@@ -66,11 +80,8 @@ class Operator(ABC):
         """Compiled code that takes the place of `sweep`, `estimate` and `adapt` while it can."""
         return None
 
-    def loader(self) -> Loader | None:
-        """After a solve, what lets the same `proposer` go on to new vectors with no Python at all.
-
-        Only small work may offer one, for it runs before BLAS's threads are capped.
-        """
+    def reloader(self) -> Reloader | None:
+        """Asked after an optimal solve of a program. Only short solves may offer one."""
         return None
 
     def skips_first_check(self) -> bool:

@@ -69,6 +69,23 @@ class AsyncForm(Problem):
         form._assemble(B, inputs, outputs, quadratic)
         return form
 
+    @classmethod
+    def of_intervals(cls, B: Any, ports: Box, quadratic: Any = None) -> Self:
+        """A form whose x and z share a full-length `Box`. Nothing is checked."""
+        form, (rows, columns) = cls.__new__(cls), B.shape
+        lower, upper, cost = ports.lower, ports.upper, ports.cost
+        x = Box.trusting(lower[:columns], upper[:columns], cost[:columns])
+        z = Box.trusting(lower[columns:], upper[columns:], cost[columns:])
+        form.inputs, form.outputs = (Variable("x", columns, x),), (Variable("z", rows, z),)
+        form.B, form.quadratic, form._ports = B, quadratic, ports
+        return form
+
+    def with_matrices(self, B: Any, quadratic: Any) -> "AsyncForm":
+        """The same variables, with B and P held in another way."""
+        form = AsyncForm.__new__(AsyncForm)
+        vars(form).update(vars(self), B=B, quadratic=quadratic)
+        return form
+
     def _assemble(self, B: Any, inputs: Variables, outputs: Variables, quadratic: Any) -> None:
         self.B, self.quadratic = B, quadratic
         self.inputs = _lay_out("inputs", inputs, B.shape[1], "columns")

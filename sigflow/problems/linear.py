@@ -62,13 +62,13 @@ class PolyhedralProgram(Program):
         return search
 
     def async_form(self) -> AsyncForm:
-        is_crossed = (
-            is_empty(self.lower, self.upper).any() or is_empty(self.row_lower, self.row_upper).any()
-        )
-        box = Box if is_crossed else Box.trusting  # Box itself says which bounds cross
-        x = box(self.lower, self.upper, self.sense * self.c)
-        z = box(self.row_lower, self.row_upper, np.zeros(self.shape[0]))
-        return AsyncForm.trusting(self.A, {"x": x}, {"z": z}, self._curvature())
+        lower = np.concatenate([self.lower, self.row_lower])
+        upper = np.concatenate([self.upper, self.row_upper])
+        if is_empty(lower, upper).any():  # Box itself says which bounds cross
+            Box(self.lower, self.upper), Box(self.row_lower, self.row_upper)
+        cost = np.zeros(len(lower))
+        cost[: len(self.c)] = self.sense * self.c
+        return AsyncForm.of_intervals(self.A, Box.trusting(lower, upper, cost), self._curvature())
 
 
 class LinearProgram(PolyhedralProgram):

@@ -8,6 +8,7 @@ from sigflow._jit import Matrix, Record, Vector, kernel
 from sigflow._jit.system import nanoseconds
 from sigflow.checks.program import ProgramCheck
 from sigflow.operators.base import Proposer
+from sigflow.problems.result import Check
 
 MOST_CHECKS = 64
 
@@ -39,12 +40,19 @@ class CheckedSteps(Record):
         self.y, self.best_y = np.empty(len(check.y)), np.empty(len(check.y))
         self.log = np.empty((MOST_CHECKS, 6))
 
+    def entries(self, count: int, iterations: int, seconds: float, sense: float) -> list[Check]:
+        """The log's first rows as history, for a run that began after these iterations and time."""
+        return [
+            Check(iterations + int(done), seconds + taken, sense * objective, primal, dual, gap)
+            for done, taken, objective, primal, dual, gap in self.log[:count].tolist()
+        ]
+
     @kernel
     def run(self, tol: float, worst: float, checks: int, iterations: int, seconds: float) -> int:
         """Go on until a point passes or a limit is met, and return the number of checks."""
         started, done, least = nanoseconds(), 0, np.inf
         for count in range(checks):
-            taken = self.propose(self.x, self.y, iterations - done, worst)
+            taken = self.propose(self.x, self.y, iterations - done, worst / tol)
             if taken == 0:
                 return count
             done, worst, row = done + taken, self.measure(self.x, self.y), self.log[count]

@@ -14,6 +14,7 @@ from sigflow.checks.base import OptimalityCheck
 from sigflow.checks.polyhedral.check import PolyhedralCheck
 from sigflow.checks.program import ProgramCheck
 from sigflow.linalg.deadline import CutShort
+from sigflow.linalg.threads import blas_threads
 from sigflow.operators.base import EXACT, Estimate, Operator
 from sigflow.problems.base import Assessment
 from sigflow.problems.result import Check, Progress, Result, Status
@@ -130,15 +131,21 @@ class Controller:
             self._show(point)
         return Outcome(Status.OPTIMAL, point)
 
-    def repeat(self, operator: Operator, check: OptimalityCheck, method: str) -> Repeat | None:
+    def repeat(
+        self, operator: Operator, check: OptimalityCheck, method: str, workers: int
+    ) -> Repeat | None:
         """After an optimal solve, the short way to the next, if the operator offers one."""
-        load, steps, limits = operator.loader(), self._steps, self._limits
-        if load is None or steps is None or type(check) is not PolyhedralCheck:
+        steps, limits = self._steps, self._limits
+        if steps is None or type(check) is not PolyhedralCheck:
             return None
-        numbers = {"tol": limits.tol, "most": min(limits.iterations, 2**62)}
-        return Repeat(
-            steps=steps, check=check, load=load, operator=operator, method=method, **numbers
-        )
+        if (reloader := operator.reloader()) is None or (propose := operator.proposer()) is None:
+            return None
+        steps.propose = propose
+        repeat = Repeat(steps=steps, check=check, load=reloader.load, operator=operator)
+        repeat.tol, repeat.accuracy = limits.tol, min(limits.tol, reloader.accuracy)
+        repeat.most, repeat.seconds = min(limits.iterations, 2**62), min(limits.seconds, _GRACE)
+        repeat.method, repeat.threads = method, None if reloader.is_tiny else blas_threads(workers)
+        return repeat
 
     def _assess(self, check: OptimalityCheck, estimate: Estimate) -> Assessment:
         point = check.assess(estimate.x, estimate.y)
@@ -222,13 +229,10 @@ class Controller:
             min(self._limits.iterations - before, 2**62),
             min(runtime.slice_seconds, self._seconds_left()),
         )
-        for done, seconds, objective, primal, dual, gap in steps.log[:count].tolist():
-            self._iterations, objective = before + int(done), self._sense * objective
-            self._history.append(
-                Check(self._iterations, started + seconds, objective, primal, dual, gap)
-            )
         if count == 0:
             return None
+        self._history += steps.entries(count, before, started, self._sense)
+        self._iterations = self._history[-1][0]
         last = check.assessment()
         if steps.best != count - 1:
             runtime.operator.note_best(best := check.assess(steps.best_x, steps.best_y))

@@ -100,6 +100,7 @@ class Solver:
         self._taken = self._checked = self._restated.problem
         self._check: OptimalityCheck | None = None
         self._repeat: Repeat | None = None
+        self._may_repeat = False
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: vars(self)[name] for name in (*_PICKLED, "_wants_vertex")}
@@ -127,6 +128,8 @@ class Solver:
         """Iterate from where the last call stopped. Ctrl-C is raised again once `result` is set."""
         problem, spent, interrupt = self.problem, 0, self._controller.interrupt
         interrupt.is_pressed = False
+        if self._may_repeat and problem is not self._taken:
+            self._prepare_repeat()
         if (repeat := self._repeat) is not None and problem.has_structure_of(self._taken):
             try:
                 if (result := repeat.solve(problem)) is not None:  # type: ignore[arg-type]
@@ -135,7 +138,7 @@ class Solver:
             except KeyboardInterrupt:
                 interrupt.is_pressed = True
             spent = repeat.spent
-        self._repeat = None
+        self._repeat, self._may_repeat = None, False
         observers: list[Callable[[Progress], object]] = []
         if (callback := self._callback) is not None:
             observers.append(lambda progress: callback(self._restated.progress(progress)))
@@ -144,8 +147,14 @@ class Solver:
         with progress_bar(self._limits.tol) as bar:
             return self._solve([*observers, bar], spent)
 
+    def _prepare_repeat(self) -> None:
+        self._may_repeat, runtime, check = False, self._runtime, self._check
+        if runtime and check and self.problem.has_structure_of(self._taken):
+            name, workers = self._method.name, self._resources.workers
+            self._repeat = self._controller.repeat(runtime.operator, check, name, workers)
+
     def _solve(self, observers: list[Callable[[Progress], object]], spent: int) -> Result:
-        controller, is_again = self._controller, self.result is not None
+        controller = self._controller
         controller.begin(self._restated.problem.sense, observers, spent)
         # Overflow shows as `diverged`.
         with controller.interrupt, blas_threads(self._resources.workers), np.errstate(all="ignore"):
@@ -163,10 +172,7 @@ class Solver:
             raise KeyboardInterrupt
         is_program = isinstance(self.problem, PolyhedralProgram) and not self._wants_vertex
         is_settled = outcome.status is Status.OPTIMAL and not controller.is_cut_short
-        if is_again and is_program and is_settled and not observers:
-            assert self._runtime is not None
-            assert self._check is not None
-            self._repeat = controller.repeat(self._runtime.operator, self._check, self._method.name)
+        self._may_repeat = is_program and is_settled and not observers
         return self.result
 
     def _settle(self, controller: Controller) -> Outcome:

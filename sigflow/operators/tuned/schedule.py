@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sigflow._jit import Vector
-from sigflow.operators.base import NEARLY_EXACT, Estimate, Loader, Operator, Proposer
+from sigflow.operators.base import NEARLY_EXACT, Estimate, Operator, Proposer, Reloader
 from sigflow.operators.tuned.finish.quadratic import can_finish, finished
 from sigflow.operators.tuned.interior.stage import InteriorPoint
 from sigflow.operators.tuned.loop.stage import MatrixFreeLoop, TunedLoop
@@ -58,6 +58,8 @@ class ScatteringLoop(Operator):
         self._answer: Estimate | None = None
         self._least_error = self._doubt = math.inf
         self._turn = -1
+        self._costs: dict[type[Stage], float] = {}  # of the rivals, as far as they were asked for
+        self._last_reduced: tuple[Estimate | None, Estimate | None] = None, None
         self._stage: Stage | None = None  # whose turn it is
 
     def _made(self, kind: type[Stage]) -> Stage:
@@ -70,8 +72,12 @@ class ScatteringLoop(Operator):
         return self._stages[kind]
 
     def _rival_cost(self) -> float:
-        later = map(self._made, STAGES[self._turn + 1 :])
-        return min((stage.cost() for stage in later if stage.suits()), default=math.inf)
+        later = STAGES[self._turn + 1 :]
+        for kind in later:
+            if kind not in self._costs:
+                stage = self._made(kind)
+                self._costs[kind] = stage.cost() if stage.suits() else math.inf
+        return min(map(self._costs.__getitem__, later), default=math.inf)
 
     def _offer_turn(self) -> None:
         self._turn += 1
@@ -95,7 +101,9 @@ class ScatteringLoop(Operator):
         return stage
 
     def _reduced(self, point: Estimate | None) -> Estimate | None:
-        return point and self._workspace.presolve.reduce(point)
+        if point is not self._last_reduced[0]:
+            self._last_reduced = point, point and self._workspace.presolve.reduce(point)
+        return self._last_reduced[1]
 
     def is_at_last_resort(self) -> bool:
         """Whether the last stage but one has just given up."""
@@ -108,7 +116,11 @@ class ScatteringLoop(Operator):
         if self._turn >= 0 or self._is_given or STAGES[0].is_presolved:
             return False
         self._offer_turn()
-        return self._stage is not None
+        if self._stage is not None or self._hint is None:
+            return self._stage is not None
+        self._made(STAGES[-1])
+        presolve = self._workspace.presolve  # a stage will offer the hint itself, if it is good
+        return any(presolve.reduced.shape) and not (presolve.rays or presolve.proofs)
 
     def defers_check(self, tol: float) -> bool:
         is_dear = self._workspace.has_dear_check and self._hint is None
@@ -126,8 +138,16 @@ class ScatteringLoop(Operator):
         is_presolved = self._running().is_presolved
         return self._workspace.presolve.restoring(propose) if is_presolved else propose
 
-    def loader(self) -> Loader | None:
-        return None if self._stage is None or self._answer is not None else self._stage.loader()
+    def reloader(self) -> Reloader | None:
+        stage = self._stage
+        if stage is None or not self._has_run or (stage.is_exact and self._answer is not None):
+            return None
+        reloader = stage.reloader()
+        if reloader is not None and stage.is_presolved:
+            reloader = self._workspace.presolve.reloading(reloader)
+        if reloader is not None:
+            self._answer = None  # the stage's own point will be the later one
+        return reloader
 
     def sweep(self, count: int) -> None:
         self._running().sweep(count)
@@ -208,7 +228,7 @@ class ScatteringLoop(Operator):
 
     def details(self) -> dict[str, Any]:
         """Each count is summed over the stages. The rest is as the last one to run has it."""
-        if self._others is None:
+        if self._others is None or (self._author is not None and self._author.is_presolved):
             told = [each.details() for each in self._stages.values() if each is not self._author]
             told.append(self._workspace.details())
             self._others = told[-1] | {key: sum(t.get(key, 0) for t in told) for key in COUNTS}

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sigflow._jit import Vector
-from sigflow.linalg.maps import DenseMatrix
+from sigflow.linalg.maps import DenseMatrix, as_map, as_stored
 from sigflow.linalg.projectors import Projector, unfactored
 from sigflow.operators.adaptation.impedances import natural_weights
 from sigflow.operators.base import Estimate, Operator
@@ -47,7 +47,10 @@ class Workspace:
             return True
         self._presolved, form = problem, problem.async_form()
         is_kept = before is not None and problem.has_structure_of(before)
-        earlier = self.presolve if is_kept else None
+        if not is_kept:  # wrapped once, since each stage would otherwise do it again
+            P = form.quadratic
+            self._matrices = as_map(form.B), None if P is None else as_stored(P)
+        form, earlier = form.with_matrices(*self._matrices), self.presolve if is_kept else None
         self.presolve = Presolve(form)
         if self._reduces:
             self.presolve = split_blocks(form, earlier) or presolved(form, earlier)
@@ -85,7 +88,7 @@ class Workspace:
             details["presolved_shape"] = list(self.form.shape)
         if "block" in vars(self):
             return details | {"block": self.block.name, "factorizations": self.block.factorizations}
-        is_dense = self._presolved and isinstance(self.form.B, np.ndarray | DenseMatrix)
+        is_dense = self._presolved and isinstance(self.form.B, DenseMatrix)
         return details | {"block": "dense" if is_dense else "sparse"}
 
 

@@ -179,7 +179,7 @@ def test_a_repeat_gives_the_result_of_a_fresh_solve():
 
 def test_ctrl_c_in_a_repeat_leaves_a_result_and_the_solver_goes_on(monkeypatch):
     solver = sf.Solver(projection(2))
-    solver.solve(), solver.solve()
+    solver.solve(), solver.update(c=[1, 1]), solver.solve()
     solver.update(c=[0.5, 2])
 
     def pressed(*_):

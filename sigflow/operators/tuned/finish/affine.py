@@ -7,7 +7,7 @@ known slope. Only the sliding columns and the stuck rows of B are left to solve 
 import numpy as np
 
 from sigflow._jit import Flags, Vector
-from sigflow.linalg.maps import StoredMatrix, as_map
+from sigflow.linalg.maps import StoredMatrix, as_map, as_stored
 from sigflow.linalg.projectors import projector
 from sigflow.nonlinearities.base import Nonlinearity
 from sigflow.nonlinearities.linear import Abs, Box
@@ -41,7 +41,7 @@ def resolve(
     B, columns = as_map(form.B), form.shape[1]
     assert isinstance(B, StoredMatrix)
     sliding, rows = np.flatnonzero(~stuck[:columns]), np.flatnonzero(stuck[columns:])
-    P = None if form.quadratic is None else form.quadratic[sliding][:, sliding]
+    P = None if form.quadratic is None else as_stored(form.quadratic).part(sliding, sliding)
     weights = np.concatenate([impedances[sliding] / _RANGE, impedances[columns + rows] * _RANGE])
     block = projector(B.part(rows, sliding), P, weights, limit)
     if not block.direct:

@@ -12,7 +12,9 @@ _MOST_STEPS = 300
 _MOST_CRAWLING = 6  # steps in a row that remove next to nothing
 _LABOURED = 8  # refinements in a step, after which a further corrector costs more than it gains
 _MOST_RETREATS = 4
-_FAR = 1e-3  # while more of the residuals is left, a check cannot pass
+_HOPE = 10.0  # a check is made once the error is expected within this factor of the tolerance
+_MOST_UNCHECKED = 4  # steps
+_PROMISING = 1e-6  # the error of a start that is checked before any step
 NEAR_THE_END = 1e-6  # of the first residuals
 VANISHED = 1e-3  # a τ that has fallen to this share, and falls still, suggests a certificate
 
@@ -42,6 +44,7 @@ class Driver(Record):
     recentrings: int
     checks_every_step: bool
     is_impatient: bool  # whether to give up on a start from which the steps are short
+    offers_start: bool  # whether the start itself may pass the check
 
     steps: int
     all_steps: int  # from every start
@@ -61,8 +64,10 @@ class Driver(Record):
         self.correct = [each.correct for each in cones]
         self.recenter = [each.recenter for each in cones]
 
-    def reset(self, *, checks_every_step: bool, is_impatient: bool = False) -> None:
-        self.checks_every_step, self.is_impatient = checks_every_step, is_impatient
+    @kernel
+    def reset(self, checks_every_step: bool, error: float) -> None:
+        """Begin again, from a start whose relative error is as given."""
+        self.checks_every_step, self.offers_start = checks_every_step, error < _PROMISING
         self.steps = self.crawling = self.retreats = 0
         self.left = self.point.tau = 1.0
         self.is_lost = self.spent = False
@@ -74,16 +79,18 @@ class Driver(Record):
         return self.second if self.took_second else self.first
 
     @kernel
-    def steps_to_check(self) -> int:
-        return 2 if self.left > _FAR and not self.checks_every_step else 1
-
-    @kernel
-    def propose(self, x: Vector, y: Vector, most: int, worst: float) -> int:
+    def propose(self, x: Vector, y: Vector, most: int, excess: float) -> int:
         """Step to the next check, and write the point. Zero steps ask for `estimate`."""
         if self.spent or self.is_lost:
             return 0
-        count = 1 if most == 1 else self.steps_to_check()
-        self.run(count)
+        # The error falls as the share that is left does.
+        goal = max(self.left * _HOPE / excess, NEAR_THE_END)
+        count, is_due, self.offers_start = int(self.offers_start), self.offers_start, False
+        while not is_due:
+            self.run(1)
+            count += 1
+            is_due = count == min(most, _MOST_UNCHECKED) or self.left <= goal
+            is_due = is_due or self.checks_every_step or self.spent or self.is_lost
         for j in range(len(x)):
             x[j] = self.point.v[j]
         for i in range(len(y)):

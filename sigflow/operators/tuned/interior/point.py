@@ -62,7 +62,10 @@ class Point(Record):
     is_held: Flags  # fixed, or an output in a curved cone: Newton's equations do not move it
     matrix: SaddleMatrix
 
-    def __init__(self, matrix: SaddleMatrix, natural: Vector, curved: Integers) -> None:
+    def __init__(
+        self, matrix: SaddleMatrix, natural: Vector, curved: Integers, room: int | None = None
+    ) -> None:
+        """`room` is the most finite bounds that it may be given, if not two for each port."""
         size, self.matrix, self.columns, self.curved = (
             len(natural),
             matrix,
@@ -72,7 +75,7 @@ class Point(Record):
         self.v, self.slopes = np.zeros((2, size))
         self.lower = self.upper = self.cost = self.v
         self.y, self.miss = np.zeros((2, size - self.columns))
-        self.ports = np.empty(2 * size - len(curved) + 1, np.uint32)
+        self.ports = np.empty((2 * size - len(curved) if room is None else room) + 1, np.uint32)
         self.signs, self.offsets, self.slacks, self.forces = np.empty((4, len(self.ports)))
         self.is_curved, self.is_held = np.zeros((2, size), bool)
         self.roots, self.centre = np.sqrt(natural), np.zeros(len(curved))
@@ -81,10 +84,10 @@ class Point(Record):
 
     def pose(self, lower: Vector, upper: Vector, cost: Vector) -> None:
         self.lower, self.upper, self.cost = lower, upper, cost
-        self._list_pairs()
+        self.list_pairs()
 
     @kernel
-    def _list_pairs(self) -> None:
+    def list_pairs(self) -> None:
         lower, upper, k, degree = self.lower, self.upper, 0, 1.0
         while k < self.curved:
             self.signs[k], self.offsets[k] = 1.0, lower[self.ports[k]]

@@ -13,7 +13,7 @@ from sigflow.linalg.pivoted import PivotedLU
 from sigflow.linalg.projectors import Projector
 from sigflow.linalg.refinement import SaddleMatrix
 from sigflow.nonlinearities.linear import Box
-from sigflow.operators.base import Estimate, Proposer
+from sigflow.operators.base import Estimate, Proposer, Reloader
 from sigflow.operators.tuned.interior.border import Border
 from sigflow.operators.tuned.interior.cones.base import Terms
 from sigflow.operators.tuned.interior.cones.intervals import Intervals
@@ -29,18 +29,22 @@ if TYPE_CHECKING:
     from sigflow.operators.tuned.interior.kkt import ConicKKT
 
 _USUAL_STEPS = 15
-_SLOW = 1e8  # operations in a factor, beside which a check is free
+_SLOW = 1e9  # operations in a solve, beside which a check of each step is free
+_SHORT = 2e8  # operations in a solve that one compiled call may hold
+_TINY = 4e5  # operations in a factor, too few for BLAS to start a thread
 _CHEAP = 5e6  # operations in a whole solve, which then takes a few milliseconds
 _FURTHER = 1e3  # how much larger a side starts on a second try
 _LAST_TRY = 2e8  # operations
 _EVERY_STEP_COUNTS = 1e-7  # an error below which any step may be the last good one
 _LARGEST_PIVOTED = 1500
+_MANY_PORTS = 20_000
 
 
 class InteriorPoint(Stage):
     """For ports in intervals and in the package's own cones, when a factor fits."""
 
     _tries: Iterator[tuple[Vector, Vector, Vector]] | None
+    _room: int | None = None
 
     def suits(self) -> bool:
         form = self.workspace.form
@@ -90,7 +94,7 @@ class InteriorPoint(Stage):
         if conic is None:
             B, P = as_stored(space.form.B), space.form.quadratic
             saddle = SaddleMatrix(B, None if P is None else as_stored(P))
-            point = Point(saddle, space.natural, np.zeros(0, np.int64))
+            point = Point(saddle, space.natural, np.zeros(0, np.int64), self._room)
             terms, curved, multiply = Terms(len(point.v)), [], saddle.multiply
         else:
             point, terms, curved, multiply = (
@@ -111,14 +115,28 @@ class InteriorPoint(Stage):
         ports: Any = self.workspace.form.ports()
         if self._conic is None:
             self.workspace.block.weights = np.zeros(0)  # the loop's factor is about to be lost
+            if len(ports.cost) > _MANY_PORTS:
+                self._make_room(int(np.count_nonzero(np.isfinite([ports.lower, ports.upper]))))
         else:
             ports = self._conic.ports_of(self.workspace.form)
-        self._data = ports.lower, ports.upper, ports.cost
+        data = ports.lower, ports.upper, ports.cost
+        self._before, self._data = self._data if self._can_refit() else data, data
         self._factor_by(self._kkt)
         self._least_left, self._error_per_left = 1.0, 0.1
         self._reach, self._is_first = self._conic.reach if self._conic else (1.0, 1.0), True
         self._was_warm, self._tries = self._start(handover.hint, *self._data), None
         return True
+
+    def _make_room(self, bounds: int) -> None:
+        """A large problem gets pairs for only the finite bounds that it has."""
+        if self._room is None or bounds > self._room:
+            self._room, self._tries = bounds, iter(())  # there is nothing to refit
+            vars(self).pop("_driver", None)
+
+    def _can_refit(self) -> bool:
+        """Whether this is an LP, whose factor is as the steps to its last answer left it."""
+        is_linear = self._conic is None and self.workspace.form.quadratic is None
+        return is_linear and "_data" in vars(self) and self._tries is None
 
     def _factor_by(self, factor: "Projector | ConicKKT | PivotedLU") -> None:
         newton = self._driver.newton
@@ -127,12 +145,11 @@ class InteriorPoint(Stage):
     def _start(self, hint: Estimate | None, lower: Vector, upper: Vector, cost: Vector) -> bool:
         """Returns whether the hint was of use."""
         self._driver.point.pose(lower, upper, cost)
-        if not (is_warm := hint is not None and self._starts.warm(hint.x, hint.y)):
+        if not (is_warm := hint is not None and self._starts.warm(hint.x, hint.y, self._before)):
             self._starts.cold(self._reach)
-        self._driver.reset(
-            checks_every_step=is_warm or self._kkt.factor_cost > _SLOW,
-            is_impatient=self._is_first and self._conic is not None,
-        )
+        error = self._starts.error if is_warm else math.inf
+        self._driver.reset(bool(is_warm or self.cost() > _SLOW), error)
+        self._driver.is_impatient = self._is_first and self._conic is not None
         self.is_lost = False
         return is_warm
 
@@ -168,11 +185,20 @@ class InteriorPoint(Stage):
     def proposer(self) -> Proposer | None:
         return None if self.workspace.has_dear_check else self._driver.propose
 
+    def reloader(self) -> Reloader | None:
+        if not self._can_refit() or self.cost() > _SHORT or self._room is not None:
+            return None
+        from sigflow.operators.tuned.interior.restart import Restart
+
+        restart, point = Restart(self._driver, self._starts), self._driver.point
+        self._data = point.lower, point.upper, point.cost
+        return Reloader(restart.load, math.inf, is_tiny=self._kkt.factor_cost < _TINY)
+
     def sweep(self, count: int) -> None:
         self._driver.run(count)
 
     def iterations_to_check(self) -> int:
-        return 1 if self.workspace.has_dear_check else self._driver.steps_to_check()
+        return 1
 
     def estimate(self) -> Estimate:
         driver, (rows, columns) = self._driver, self.workspace.form.shape

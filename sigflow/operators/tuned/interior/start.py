@@ -26,11 +26,14 @@ class Start(Record):
     find_residuals: Callable[[], None]
     weights: Vector
     rhs: Vector
+    saved: Vector
+    error: float  # of the last warm start, relative to its size
 
     def __init__(self, newton: Newton, curved: Sequence[CurvedCones]) -> None:
         self.point, self.find_residuals = newton.point, newton.point.find_residuals
         self.factor, self.solve = newton.factor, newton.border.solve_main
         self.weights, self.rhs, self._curved = newton.weights, newton.rhs[:-1], curved
+        self.saved = newton.terms.load  # which is free between steps
 
     def cold(self, reach: tuple[float, float] = (1.0, 1.0)) -> None:
         """Least-squares values and multipliers, shifted inwards (Mehrotra, 1992).
@@ -57,8 +60,8 @@ class Start(Record):
 
     @kernel
     def _fit(self, usual_bound: float) -> None:
-        point, weights, rhs, columns = self.point, self.weights, self.rhs, self.point.columns
-        lower, upper, v, bend = point.lower, point.upper, point.v, point.matrix.bend
+        point, weights, rhs = self.point, self.weights, self.rhs
+        lower, upper, v = point.lower, point.upper, point.v
         slope = signal = 0.0
         for j in range(len(v)):
             root = point.roots[j]
@@ -71,21 +74,36 @@ class Start(Record):
             is_free = lower[j] == -np.inf and upper[j] == np.inf
             stiffness = _STIFFNESS if point.is_held[j] else 1 / _STIFFNESS if is_free else 1.0
             weights[j] = balance * stiffness * point.roots[j] ** 2
-            v[j] = clip(0.0, lower[j], upper[j])
-            rhs[j] = weights[j] * v[j] if j < columns else v[j]
+            v[j], rhs[j] = 0.0, clip(0.0, lower[j], upper[j])
+        for i in range(len(point.y)):
+            point.y[i] = 0.0
         self.factor(weights)
+        self._fit_values()
+        self.find_residuals()
+        self._fit_multipliers()
+        self.find_residuals()
+
+    @kernel
+    def _fit_values(self) -> None:
+        """Move the ports, from where z = B x, as nearly by `rhs` as the matrix lets them."""
+        point, weights, rhs, columns = self.point, self.weights, self.rhs, self.point.columns
+        for j in range(len(rhs)):
+            point.v[j] += 0.0 if j < columns else rhs[j]
+            rhs[j] *= weights[j] if j < columns else 1.0
         self.solve(rhs)
-        for j in range(len(v)):
-            if not point.is_held[j]:
-                v[j] = rhs[j] if j < columns else v[j] + rhs[j] / weights[j]
-        if point.matrix.is_quadratic:
-            point.matrix.curve(v[:columns], bend)
-        for j in range(len(v)):
-            rhs[j] = -point.cost[j] - bend[j] if j < columns else -point.cost[j] / weights[j]
+        for j in range(len(rhs)):
+            move = rhs[j] if j < columns else rhs[j] / weights[j]
+            point.v[j] = point.lower[j] if point.is_held[j] else point.v[j] + move
+
+    @kernel
+    def _fit_multipliers(self) -> None:
+        """Move y so that the slopes are least where the weights are."""
+        point, rhs, columns = self.point, self.rhs, self.point.columns
+        for j in range(len(rhs)):
+            rhs[j] = -point.slopes[j] / (1.0 if j < columns else self.weights[j])
         self.solve(rhs)
         for i in range(len(point.y)):
-            point.y[i] = -rhs[columns + i]
-        self.find_residuals()
+            point.y[i] -= rhs[columns + i]
 
     @kernel
     def _shift(self, primal: float, dual: float) -> None:
@@ -120,15 +138,16 @@ class Start(Record):
         point.slacks[last] = 1.0
         point.forces[last] = total / (point.degree - 1) if last else primal * dual
 
-    def warm(self, x: Vector, y: Vector) -> bool:
+    def warm(self, x: Vector, y: Vector, before: tuple[Vector, Vector, Vector]) -> bool:
         """Shift an earlier answer inwards, by as much as it is now wrong.
 
-        Returns False if the answer is too poor to give the scale of the problem.
+        Returns False if the answer is too poor to give the scale of the problem. `before` is for
+        `mend_and_shift`; the point's own bounds and costs ask for no mending.
         """
         point = self.point
         point.v[: len(x)], point.y[: len(y)], point.y[len(y) :] = x, y, 0.0
         point.matrix.forward(x, point.v[len(x) :])
-        if not self._shift_by_error():
+        if not self.mend_and_shift(*before):
             return False
         for cones in self._curved:
             ports, roots = cones.ports, point.roots[cones.ports]
@@ -148,11 +167,51 @@ class Start(Record):
         return True
 
     @kernel
-    def _shift_by_error(self) -> bool:
-        point, roots, last = self.point, self.point.roots, self.point.pairs - 1
-        v, lower, upper, columns = point.v, point.lower, point.upper, point.columns
+    def mend_and_shift(self, lower: Vector, upper: Vector, cost: Vector) -> bool:
+        """Given the bounds and costs that the point answers, and the factor that found it.
+
+        The last weights are huge on the active bounds and tiny elsewhere. So a fit keeps the
+        active set, and is the new answer if that set is still right. It is undone if it is worse.
+        """
+        point, v, saved, is_moved, is_repriced = self.point, self.point.v, self.saved, False, False
+        self.error = self._find_error()
+        balance = point.dual_size / point.primal_size
         for j in range(len(v)):
-            v[j] = lower[j] if lower[j] == upper[j] else v[j]
+            is_low = abs(v[j] - lower[j]) < abs(v[j] - upper[j])
+            move = point.lower[j] - lower[j] if is_low else point.upper[j] - upper[j]
+            share = self.weights[j] / (self.weights[j] + balance * point.roots[j] ** 2)
+            saved[j], self.rhs[j] = v[j], share * move if abs(move) < np.inf else 0.0
+            is_moved |= 0 < abs(move) < np.inf
+            is_repriced |= cost[j] != point.cost[j]
+        if is_moved:
+            self._fit_values()
+            self._keep_if_better(v)
+        if is_repriced:
+            for j in range(len(v)):
+                point.slopes[j] = point.cost[j] - cost[j]
+            for i in range(len(point.y)):
+                saved[i] = point.y[i]
+            self._fit_multipliers()
+            self._keep_if_better(point.y)
+        for j in range(len(v)):
+            v[j] = point.lower[j] if point.lower[j] == point.upper[j] else v[j]
+        self._shift_by_error()
+        return self.error < np.inf
+
+    @kernel
+    def _keep_if_better(self, changed: Vector) -> None:
+        error = self._find_error()
+        if not error < self.error:
+            for j in range(len(changed)):
+                changed[j] = self.saved[j]
+            error = self._find_error()
+        self.error = error
+
+    @kernel
+    def _find_error(self) -> float:
+        """The fixed-point residual of the loop, with the ports' natural impedances."""
+        point, roots = self.point, self.point.roots
+        v, lower, upper, columns = point.v, point.lower, point.upper, point.columns
         self.find_residuals()
         primal = dual = error = 0.0
         for j in range(len(v)):
@@ -163,14 +222,18 @@ class Start(Record):
             error += (point.miss[i] * roots[columns + i]) ** 2
         primal, dual = (primal / len(v)) ** 0.5, (dual / len(v)) ** 0.5
         if not (0 < primal < np.inf and 0 < dual < np.inf):
-            return False
+            return np.inf
         point.primal_size, point.dual_size, step = primal, dual, primal / dual
-        # The fixed-point residual of the loop, with the ports' natural impedances.
         for j in range(len(v)):
             pushed = clip(v[j] - step * point.slopes[j] / roots[j] ** 2, lower[j], upper[j])
             error += 0.0 if point.is_curved[j] else ((v[j] - pushed) * roots[j]) ** 2
-        error = (error / len(v)) ** 0.5 / primal
-        shift = clip(error, _COLDNESS if point.curved else _LEAST_SHIFT, np.inf)
+        return float((error / len(v)) ** 0.5 / primal)
+
+    @kernel
+    def _shift_by_error(self) -> None:
+        point, roots, last = self.point, self.point.roots, self.point.pairs - 1
+        v, primal, dual = point.v, point.primal_size, point.dual_size
+        shift = clip(self.error, _COLDNESS if point.curved else _LEAST_SHIFT, np.inf)
         total = shift * shift * primal * dual
         for k in range(point.curved, last):
             port, sign = point.ports[k], point.signs[k]
@@ -181,4 +244,3 @@ class Start(Record):
             point.slacks[k], point.forces[k] = slack / roots[port], force * roots[port]
             total += slack * force
         point.slacks[last], point.forces[last] = 1.0, total / (last + 1 - point.curved)
-        return True

@@ -61,6 +61,8 @@ class TunedLoop(Stage):
         form, budget = self.workspace.form, _PATIENCE * rival
         if rival == math.inf:
             return rival
+        if form.quadratic is None and isinstance(form.ports(), Box):  # an LP would take far more
+            return 0.0
         iteration = _prox_cost(form.ports()) + 10 * sum(form.shape) + 1
         if budget < _LEAST_ITERATIONS * (iteration + as_stored(form.B).size):  # without ordering G
             return 0.0

@@ -47,17 +47,17 @@ class Draft(Record):
         self.columns, size = B.columns, len(cost)
         spaces = np.concatenate([np.bincount(B.indices, minlength=B.columns), B.lengths()])
         self.matrix = EditableMatrix(spaces, 2 * B.size + (_GROWTH + 2) * size + 2 * _SPARE)
-        self.journal = Journal(5 * size + 8, 4 * (B.size + size))
+        self.journal = Journal(size + 16, B.size + 2 * size + 8)
         self.lower, self.upper, self.cost = np.array([lower, upper, cost])
         self.shifts, self.urgent = np.zeros(size), np.empty(size, np.int64)
         (self.is_kept, self.is_stale), self.is_urgent = (
             np.ones((2, size), bool),
             np.zeros(size, bool),
         )
-        self._load(B)
+        self._fill(B)
 
     @kernel
-    def _load(self, B: SparseMatrix) -> None:
+    def _fill(self, B: SparseMatrix) -> None:
         for i in range(B.rows):
             for entry in range(B.starts[i], B.starts[i + 1]):
                 j, value = np.int64(B.indices[entry]), B.values[entry]
@@ -65,17 +65,27 @@ class Draft(Record):
                     self.matrix.insert(int(j), B.columns + i, value)
                     self.cost[j] += value * self.cost[B.columns + i]
 
+    @kernel
+    def reload(self, B: SparseMatrix) -> None:
+        """Undo every change but those to `lower`, `upper` and `cost`, which the caller has set."""
+        for line in range(len(self.cost)):
+            self.matrix.lengths[line], self.shifts[line], self.is_urgent[line] = 0, 0.0, False
+            self.is_kept[line] = self.is_stale[line] = True
+        self.matrix.size = self.journal.count = self.journal.size = 0
+        self.urgent_count = self.work = 0
+        self._fill(B)
+
     def kept_matrix(self, kept: Integers, columns: int) -> SparseMatrix:
         """The first `columns` of the kept lines are columns."""
         starts, places = np.zeros(len(kept) - columns + 1, np.uint32), np.empty_like(self.urgent)
         self.matrix.lengths[kept[columns:]].cumsum(out=starts[1:])
         places[kept[columns:]] = starts[:-1]
         indices, values = np.empty(self.matrix.size, np.uint32), np.empty(self.matrix.size)
-        self._deal(kept[:columns], places, indices, values)
+        self.deal(kept[:columns], places, indices, values)
         return SparseMatrix.from_rows(starts, indices, values, columns)
 
     @kernel
-    def _deal(self, columns: Integers, places: Integers, indices: Indices, values: Vector) -> None:
+    def deal(self, columns: Integers, places: Integers, indices: Indices, values: Vector) -> None:
         matrix = self.matrix
         for k in range(len(columns)):
             first = matrix.starts[columns[k]]

@@ -7,6 +7,7 @@ from sigflow.operators.tuned.presolve.draft import Draft
 from sigflow.operators.tuned.presolve.journal import MERGE, TWIN, difference, ordered
 from sigflow.operators.tuned.presolve.rules import VIOLATED, Rules
 
+SEARCHES = 3  # at most
 _ALIKE = 1e-10
 _MOST_RATIO = 1e6
 
@@ -18,7 +19,8 @@ def remove_duplicates(rules: Rules) -> int:
     prints = np.empty(len(lines))
     _fingerprints(draft, lines, prints)
     order = prints.argsort()
-    return _compare_neighbours(rules, lines[order], prints[order], np.zeros(len(draft.lower)))
+    rules.searches.append((lines[order], prints[order]))
+    return compare_neighbours(rules, *rules.searches[-1], np.zeros(len(draft.lower)))
 
 
 @kernel
@@ -36,7 +38,7 @@ def _fingerprints(draft: Draft, lines: Integers, prints: Vector) -> None:
 
 
 @kernel
-def _compare_neighbours(rules: Rules, lines: Integers, prints: Vector, work: Vector) -> int:
+def compare_neighbours(rules: Rules, lines: Integers, prints: Vector, work: Vector) -> int:
     draft, removed, survivor = rules.draft, 0, 0
     for k in range(1, len(lines)):
         one, other = lines[k], lines[survivor]

@@ -47,6 +47,14 @@ class Journal(Record):
         self.steps, self.numbers = np.empty(5 * steps, np.int64), np.empty((steps, 4))
         self.lines, self.entries = np.empty(entries, np.int64), np.empty(entries)
 
+    def grow(self, steps: int, entries: int) -> bool:
+        """Double whichever has less room than this. False if neither had."""
+        lacks_steps = self.count + steps > len(self.numbers)
+        lacks_entries = self.size + entries > len(self.lines)
+        for name in ("steps", "numbers") * lacks_steps + ("lines", "entries") * lacks_entries:
+            setattr(self, name, np.concatenate([getattr(self, name)] * 2))
+        return lacks_steps or lacks_entries
+
     @kernel
     def add(self, kind: int, line: int, other: int, start: int, end: int) -> Vector:
         """Returns the step's numbers, for the caller to fill in."""

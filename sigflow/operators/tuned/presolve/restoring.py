@@ -68,8 +68,8 @@ class Restoring(Record):
         return x, y
 
     @kernel
-    def propose(self, x: Vector, y: Vector, most: int, worst: float) -> int:
-        iterations = self.inner(self.inner_x, self.inner_y, most, worst)
+    def propose(self, x: Vector, y: Vector, most: int, excess: float) -> int:
+        iterations = self.inner(self.inner_x, self.inner_y, most, excess)
         if iterations:
             self.restore(x, y, 1.0)
         return iterations

@@ -48,18 +48,29 @@ class Rules(Record):
             (5, len(is_pinned))
         )
         self.open_below, self.open_above = np.empty((2, len(is_pinned)), np.int64)
+        self.searches: list[tuple[Integers, Vector]] = []  # for duplicates: the lines in order
         self.budget = _PASSES * (draft.matrix.size + len(is_pinned))
+
+    @kernel
+    def has_witness(self) -> bool:
+        return self.is_infeasible or self.is_unbounded
 
     def run(self) -> bool:
         """Apply the rules until none is left. False if presolve must end here."""
-        while self._sweep(end := self.draft.work + _SLICE):
-            if self.draft.work < end:
+        draft = self.draft
+        while True:
+            is_open = self.sweep(end := draft.work + _SLICE)
+            has_grown = draft.journal.grow(
+                len(self.witness) // 4 + 8, 5 * len(self.witness) // 4 + 8
+            )
+            if is_open and draft.work < end:
                 return True
+            if self.has_witness() or not (is_open or has_grown):
+                return False
             checkpoint()
-        return False
 
     @kernel
-    def _sweep(self, end: int) -> bool:
+    def sweep(self, end: int) -> bool:
         """Go round the stale lines, rows first, until the work has passed `end`."""
         draft, size, before = self.draft, len(self.witness), -1
         while before < draft.work < end:
@@ -81,7 +92,7 @@ class Rules(Record):
                     self._examine_row(line)
                 elif not self.is_pinned[line]:
                     self._examine_column(line)
-                if self.is_infeasible or self.is_unbounded:
+                if self.has_witness():
                     return False
         return True
 

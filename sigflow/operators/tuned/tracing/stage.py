@@ -8,7 +8,7 @@ import numpy as np
 from sigflow._jit import Vector
 from sigflow.linalg.maps import compacted
 from sigflow.nonlinearities.linear import Box
-from sigflow.operators.base import Estimate, Loader, Proposer
+from sigflow.operators.base import NEARLY_EXACT, Estimate, Proposer, Reloader
 from sigflow.operators.tuned.stage import Handover, Stage
 from sigflow.operators.tuned.tracing.responses import Responses
 from sigflow.operators.tuned.tracing.tracer import INFEASIBLE, MOST_ACTIVE, RUNNING, SOLVED, Tracer
@@ -93,8 +93,9 @@ class Tracing(Stage):
     def proposer(self) -> Proposer:
         return self._running.propose
 
-    def loader(self) -> Loader | None:
-        return self._running.load if self._running.responses.solve_cost < _SMALL else None
+    def reloader(self) -> Reloader | None:
+        is_tiny = self._running.responses.solve_cost < _SMALL
+        return Reloader(self._running.load, NEARLY_EXACT, is_tiny) if is_tiny else None
 
     def sweep(self, count: int) -> None:
         rows, columns = self.workspace.problem.shape

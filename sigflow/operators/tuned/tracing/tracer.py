@@ -103,7 +103,7 @@ class Tracer(Record):
         return True
 
     @kernel
-    def propose(self, x: Vector, y: Vector, most: int, worst: float) -> int:
+    def propose(self, x: Vector, y: Vector, most: int, excess: float) -> int:
         """Run up to `most` passes, write the point, and return how many passes there were."""
         responses, passes, pause = self.responses, 0, min(self.work + _SLICE, self.budget)
         while self.state == RUNNING and passes < most and self.work < pause:
