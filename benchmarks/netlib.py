@@ -1,5 +1,7 @@
 """Netlib's linear programs, feasible or infeasible, against other solvers."""
 
+import math
+
 from benchmarks.harness import Comparison, Settings, Verdict
 from benchmarks.harness.collection import collection_parser, run_collection
 from benchmarks.tables import Target, print_targets
@@ -30,10 +32,25 @@ def time_targets(work: str, comparison: Comparison, at_most: float, *peers: str)
     return [Target(f"{work}: mean time over {best}'s", ours / times[best], at_most, note=note)]
 
 
+def _sooner_targets(comparison: Comparison, peer: str) -> list[Target]:
+    """On how many cases sigflow is done before the peer, if that was run."""
+    if peer not in comparison.runs:
+        return []
+    pairs = zip(comparison.runs["sigflow"].values(), comparison.runs[peer].values(), strict=True)
+    wins = [
+        ours.verdict is Verdict.SOLVED
+        and (theirs.verdict is not Verdict.SOLVED or ours.seconds < theirs.seconds)
+        for ours, theirs in pairs
+    ]
+    work = f"Netlib: sooner than {peer}, of {len(wins)}"
+    return [Target(work, sum(wins), at_least=math.ceil(2 * len(wins) / 3))]
+
+
 def feasible_targets(comparison: Comparison) -> list[Target]:
     return [
         *count_targets("Netlib", comparison),
-        *time_targets("Netlib", comparison, 1.0, "HiGHS"),
+        *_sooner_targets(comparison, "HiGHS"),
+        *time_targets("Netlib", comparison, 0.6, "HiGHS"),
         *time_targets("Netlib", comparison, 0.4, "SCS"),
     ]
 

@@ -18,6 +18,8 @@ from benchmarks.performance.races import Setup
 from benchmarks.tables import Target, best_time
 
 _IMPORTS = ["-c", "import numba, scipy.sparse, scipy.linalg, networkx"]
+_DEMO = Path(__file__).parents[2] / "demos" / "bakery.mps"
+_FIRST_RUN_OF_0_1 = 15.0  # its time, over that of the imports
 
 
 def start_up(setup: Setup) -> list[Target]:
@@ -34,15 +36,16 @@ def start_up(setup: Setup) -> list[Target]:
 
 
 def first_run(setup: Setup) -> list[Target]:
-    messages = []
+    """What `make demo` runs, with an empty cache. The imports stand for the machine's speed."""
+    messages, words = [], ["-m", "sigflow", "solve", str(_DEMO)]
     with _installed_python() as python, tempfile.TemporaryDirectory() as empty:
-        python(_solving_afiro(setup))
+        python(words)
         imports = best_time(partial(python, _IMPORTS))
-        run = partial(python, _solving_afiro(setup), NUMBA_CACHE_DIR=empty)
+        run = partial(python, words, NUMBA_CACHE_DIR=empty)
         ours = best_time(lambda: messages.append(run()), repeats=1)
-    ratio = ours / imports if "compiling" in messages[0] else math.nan
-    note = f"{ours:.1f} s against {imports:.2f} s; it must say that it is compiling"
-    return [Target("`sigflow solve` on afiro, first run, over the imports", ratio, 20, note=note)]
+    ratio = ours / imports / _FIRST_RUN_OF_0_1 if "compiling" in messages[0] else math.nan
+    note = f"{ours:.1f} s, and the imports {imports:.2f} s; it must say that it is compiling"
+    return [Target("The first `make demo`: time over version 0.1.0's", ratio, 1.5, note=note)]
 
 
 def _solving_afiro(setup: Setup) -> list[str]:

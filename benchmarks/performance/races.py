@@ -43,15 +43,15 @@ def infeasible_netlib(setup: Setup) -> list[Target]:
 
 
 def dense(setup: Setup) -> list[Target]:
-    return _race(setup, _dense, [(1000, 2000), (2000, 4000)], ["piqp"], _PATIENT, at_most=0.5)
+    return _race(setup, _dense, [(1000, 2000), (2000, 4000)], ["piqp"], _PATIENT, (0.5, 0.5))
 
 
 def transport(setup: Setup) -> list[Target]:
-    return _race(setup, _transport, [(8, 640), (80, 6400)], ["highs"], _PATIENT)
+    return _race(setup, _transport, [(8, 640), (80, 6400)], ["highs"], _PATIENT, (0.7, 1))
 
 
 def basis_pursuit(setup: Setup) -> list[Target]:
-    return _race(setup, _recovery, [(200, 512), (2000, 5120)], ["spgl1"], _RECOVERY)
+    return _race(setup, _recovery, [(200, 512), (2000, 5120)], ["spgl1"], _RECOVERY, (0.7, 1))
 
 
 def chebyshev(setup: Setup) -> list[Target]:
@@ -131,11 +131,12 @@ def _race(
     sizes: Sequence[tuple[int, int]],
     peers: Sequence[str],
     settings: Settings,
-    at_most: float = 1.0,
+    at_most: Sequence[float] = (1, 1),
 ) -> list[Target]:
+    """`at_most` has a target for each size."""
     cases: Iterator[Case] = (make(*size) for size in (sizes[:1] if setup.small else sizes))
     comparison = compare(cases, ["sigflow", *peers], settings._replace(threads=setup.threads))
-    return [_ratio(comparison, case, at_most) for case in comparison.cases]
+    return [_ratio(comparison, *each) for each in zip(comparison.cases, at_most, strict=False)]
 
 
 def _ratio(comparison: Comparison, case: str, at_most: float) -> Target:

@@ -1,7 +1,6 @@
 """Solving again after every cost, or every bound, has moved by up to 1%."""
 
 import math
-import statistics
 import time
 from typing import Any
 
@@ -11,7 +10,7 @@ import sigflow as sf
 from benchmarks import generators
 from benchmarks.harness.rule import Answer, Case, Settings, Verdict, judge, public_cases
 from benchmarks.performance.races import Setup
-from benchmarks.tables import Target
+from benchmarks.tables import Target, best_time
 
 _CHANGES: dict[str, list[tuple[str, ...]]] = {
     "costs": [("c",)],
@@ -31,19 +30,24 @@ def resolve(setup: Setup) -> list[Target]:
     targets = []
     for family, problems in families.items():
         for change in _CHANGES:
-            found = (_ratio(problem, change, setup.threads) for problem in problems)
-            ratios = [ratio for ratio in found if ratio is not None] or [math.nan]
-            work = f"Solving {family} again, with {change} moved 1%: time over the first's"
+            found = (_ratios(problem, change, setup.threads) for problem in problems)
+            ratios, over_cold = np.array([each for each in found if each] or [[math.nan] * 2]).T
+            work = f"Solving {family} again, with {change} moved 1%:"
             note = (
                 f"geometric mean of the {len(ratios)} that stay solvable; "
-                f"median {statistics.median(ratios):.2g}, worst {max(ratios):.2g}"
+                f"median {np.median(ratios):.2g}, worst {ratios.max():.2g}"
             )
-            targets.append(Target(work, float(np.exp(np.log(ratios).mean())), 0.25, note=note))
+            mean = float(np.exp(np.log(ratios).mean()))
+            targets.append(Target(f"{work} time over the first's", mean, 0.25, note=note))
+            targets.append(Target(f"{work} worst time over a cold one's", over_cold.max(), 1))
     return targets
 
 
-def _ratio(problem: Any, change: str, threads: int) -> float | None:
-    """None if either problem has no optimum that a fresh solve finds. A wrong answer is NaN."""
+def _ratios(problem: Any, change: str, threads: int) -> tuple[float, float] | None:
+    """The time of the second solve, over the first's and over that of a solve from cold.
+
+    None if either problem has no optimum that a fresh solve finds. A wrong answer is NaN.
+    """
     random = np.random.default_rng(0)
     changes: dict[str, Any] = {}
     for names in _CHANGES[change]:
@@ -56,6 +60,7 @@ def _ratio(problem: Any, change: str, threads: int) -> float | None:
         return None
     firsts: list[float] = []
     agains: list[float] = []
+    colds = [fresh.seconds]
     while len(firsts) < 2 or (len(firsts) < 3 and sum(firsts) < 0.3):  # the first may compile
         started = time.perf_counter()
         solver = sf.Solver(problem, **options)
@@ -66,6 +71,9 @@ def _ratio(problem: Any, change: str, threads: int) -> float | None:
         again = solver.solve()
         agains.append(time.perf_counter() - middle)
         firsts.append(middle - started)
+        if firsts[-1] < 0.3:
+            colds.append(best_time(lambda: sf.solve(changed, **options), repeats=1))
     known = Case("", changed, objective=fresh.objective)
     is_wrong = judge(known, Answer(again.status, again.x), settings) is Verdict.FALSE_CLAIM
-    return math.nan if is_wrong else min(agains) / min(firsts)
+    best = math.nan if is_wrong else min(agains)
+    return best / min(firsts), best / min(colds)
