@@ -79,7 +79,8 @@ class Workspace:
     @functools.cached_property
     def has_dear_check(self) -> bool:
         """Whether a check may need a large matrix's eigenvectors, and cost more than a step."""
-        sides = self.problem._sides() if isinstance(self.problem, ConeProgram) else ()
+        problem = self.problem
+        sides = (problem._inputs, problem._outputs) if isinstance(problem, ConeProgram) else ()
         return any(has_large_matrix(side, _DEAR_MATRIX) for side in sides)
 
     def details(self) -> dict[str, Any]:

@@ -70,10 +70,12 @@ class Dyads(Record):
     @kernel
     def _add_low_rank(self, A: Matrix, support: Integers, column: Vector, room: int) -> bool:
         """Gaussian elimination with complete pivoting. False if it needs many steps or entries."""
+        terms = np.empty(A.shape)  # the size of all that has been taken from each entry
         for rank in range(min(len(A) // 2, _MOST_RANK) + 1):
             largest, p, q = 0.0, 0, 0
             for i in range(len(A)):
                 for j in range(len(A)):
+                    terms[i, j] = terms[i, j] if rank else 0.0
                     if abs(A[i, j]) > largest:
                         largest, p, q = abs(A[i, j]), i, j
             if largest == 0 or rank == min(len(A) // 2, _MOST_RANK):
@@ -91,7 +93,8 @@ class Dyads(Record):
                     line, multiplier = A[i], column[i]
                     for j in range(len(A)):
                         left = line[j] - multiplier * row[j]
-                        line[j] = left if abs(left) > _ROUNDING * abs(line[j]) else 0.0
+                        terms[i, j] += abs(multiplier * row[j])
+                        line[j] = left if abs(left) > _ROUNDING * terms[i, j] else 0.0
             for j in range(len(A)):
                 row[j] = 0.0
         return False

@@ -1,5 +1,9 @@
 """Second-order cones, whose scaling is a multiple of the identity and two spikes.
 
+Of a pair, u is the one that Newton's equations solve for: the slack on an input, and the force on
+an output. The other is w. Nesterov and Todd's scaling WᵀW takes u to w and keeps the cone, so that
+seen through W the two are one point, λ = W u = W⁻ᵀw. A step then has W Δu + W⁻ᵀΔw = aim.
+
 The formulas for the axis p, η and λ are in Vandenberghe, "The CVXOPT linear and quadratic
 cone program solvers". J is diag(1, −1, …, −1).
 """
@@ -10,15 +14,14 @@ import numpy as np
 
 from sigflow._jit import Flags, Integers, Vector, kernel
 from sigflow.linalg.maps import SparseMatrix
-from sigflow.linalg.vectors import ramps
-from sigflow.operators.tuned.interior.cones.base import Terms
-from sigflow.operators.tuned.interior.cones.self_dual import SelfDualCones
+from sigflow.linalg.vectors import dot, ramps
+from sigflow.operators.tuned.interior.cones.base import CurvedCones, Terms, short_of_the_boundary
 from sigflow.operators.tuned.interior.point import Move, Point
 
 _ROOT_HALF = math.sqrt(0.5)
 
 
-class SecondOrderCones(SelfDualCones):
+class SecondOrderCones(CurvedCones):
     """WᵀW = η² (2 p pᵀ − J) with pᵀJ p = 1, for each cone.
 
     A rotated cone's first two entries are turned as they enter W, which makes it a plain one.
@@ -30,6 +33,12 @@ class SecondOrderCones(SelfDualCones):
     eta: Vector
     determinants: Vector  # λᵀJ λ, which is found without cancellation
     first_spike: int
+    scaled: Vector  # λ
+    aim: Vector
+    du: Vector  # W Δu, of the last move
+    work: Vector
+    other: Vector
+    is_predicting: bool
 
     def __init__(
         self, point: Point, terms: Terms, pairs: slice, starts: Integers, is_rotated: Flags
@@ -38,8 +47,64 @@ class SecondOrderCones(SelfDualCones):
         self.starts, self.rotated = starts, starts[:-1][is_rotated]
         self.centre[starts[:-1]] = 1.0
         self.centre[self.rotated] = self.centre[self.rotated + 1] = _ROOT_HALF
-        self.axis = np.zeros(len(self.ports))
+        room = np.zeros((6, len(self.ports)))
+        self.axis, self.scaled, self.aim, self.du, self.work, self.other = room
         self.eta, self.determinants = np.ones((2, len(is_rotated)))
+
+    @kernel
+    def linearize(self) -> float:
+        if not self.match(self.u, self.w):
+            return np.nan
+        self.unscale(self.scaled, self.work)
+        for k in range(len(self.ports)):
+            self.aim[k], self.terms.push[self.ports[k]] = -self.scaled[k], 2 * self.work[k]
+            self.terms.imbalance[self.ports[k]] += self.w[k] if self.is_input else 0.0
+        self.is_predicting = True
+        return dot(self.scaled, self.scaled)
+
+    @kernel
+    def load(self, cut: float) -> float:
+        self.unscale(self.aim, self.work)
+        total = 0.0
+        for k in range(len(self.ports)):
+            self.terms.load[self.ports[k]] += self.work[k]
+            total += self.scaled[k] * (self.aim[k] + cut * self.scaled[k])
+        return total
+
+    @kernel
+    def follow(self, cut: float, move: Move) -> None:
+        first, stop, columns = self.first, self.first + len(self.ports), self.point.columns
+        for k in range(len(self.ports)):
+            port = self.ports[k]
+            self.work[k] = move.dv[port] if self.is_input else move.dy[port - columns]
+        du, dw = move.slacks[first:stop], move.forces[first:stop]
+        du, dw = (du, dw) if self.is_input else (dw, du)
+        self.complete(move, du, dw)
+        of_u, greatest = self.extremes(self.du)
+        of_w = -1 - greatest  # a predictor's two changes sum to −λ, so one spectrum serves both
+        if not self.is_predicting:
+            for k in range(len(self.ports)):
+                self.other[k] = self.aim[k] - self.du[k]
+            of_w = self.extremes(self.other)[0]
+        move.primal = _reach(move.primal, of_u if self.is_input else of_w)
+        move.dual = _reach(move.dual, of_w if self.is_input else of_u)
+
+    @kernel
+    def correct(self, move: Move, goal: float, trust: float) -> None:
+        for k in range(len(self.ports)):
+            self.other[k] = trust * (self.aim[k] - self.du[k])
+        self.centring(goal, self.du, self.other, self.aim)
+        self.is_predicting = False
+
+    @kernel
+    def recenter(self, move: Move, primal: float, dual: float, goal: float) -> None:
+        """Mehrotra's corrector once more, with the second-order term of the corrected move."""
+        self.correct(move, goal, 1.0)
+
+    def depth(self, x: Vector) -> float:
+        self.match(self.centre, self.centre)
+        self.unscale(x, self.work)
+        return self.extremes(self.work)[0]
 
     @kernel
     def _turn(self, x: Vector, out: Vector) -> None:
@@ -51,6 +116,7 @@ class SecondOrderCones(SelfDualCones):
 
     @kernel
     def match(self, u: Vector, w: Vector) -> bool:
+        """Find W and λ. False if u or w is not inside."""
         self._turn(u, self.work)
         self._turn(w, self.other)
         u, v = self.work, self.other
@@ -86,15 +152,13 @@ class SecondOrderCones(SelfDualCones):
 
     @kernel
     def unscale(self, x: Vector, out: Vector) -> None:
+        """out = Wᵀx."""
         self._stretch(x, out)
         self._turn(out, out)
 
     @kernel
-    def take_residual(self) -> None:
-        pass
-
-    @kernel
-    def complete(self, cut: float, move: Move, du: Vector, dw: Vector) -> None:
+    def complete(self, move: Move, du: Vector, dw: Vector) -> None:
+        """Fill in Δu, Δw and `self.du`, given the solved unknowns in `work`."""
         self._turn(self.work, self.other)
         self._stretch(self.other, self.du)
         for k in range(len(du)):
@@ -146,6 +210,7 @@ class SecondOrderCones(SelfDualCones):
 
     @kernel
     def centring(self, goal: float, du: Vector, dw: Vector, out: Vector) -> None:
+        """Solve λ ∘ (λ + out) = goal e − du ∘ dw, in the cones' Jordan product."""
         point = self.scaled
         for k in range(len(self.eta)):
             head, stop = self.starts[k], self.starts[k + 1]
@@ -159,6 +224,7 @@ class SecondOrderCones(SelfDualCones):
 
     @kernel
     def extremes(self, change: Vector) -> tuple[float, float]:
+        """The least and the greatest eigenvalue of a scaled change, relative to λ."""
         point, least, greatest = self.scaled, np.inf, -np.inf
         for k in range(len(self.eta)):
             head, stop, size = self.starts[k], self.starts[k + 1], math.sqrt(self.determinants[k])
@@ -184,3 +250,8 @@ def _depth(x: Vector, head: int, stop: int) -> float:
     """√(xᵀJ x) inside the cone, and zero elsewhere."""
     norm = math.sqrt(_tails(x, x, head, stop))
     return math.sqrt(x[head] - norm) * math.sqrt(x[head] + norm) if x[head] > norm else 0.0
+
+
+@kernel
+def _reach(longest: float, least_rate: float) -> float:
+    return longest if least_rate >= 0 else short_of_the_boundary(longest, -1 / least_rate)
