@@ -18,8 +18,13 @@ def largest(values: Vector) -> float:
     return float(np.abs(values).max(initial=0.0))
 
 
+def length(values: Vector) -> float:
+    """‖values‖₂. BLAS's would differ in its last bits with the number of threads."""
+    return math.sqrt(dot(values, values))
+
+
 def root_mean_square(values: Vector) -> float:
-    return math.sqrt(values @ values / max(len(values), 1))
+    return math.sqrt(dot(values, values) / max(len(values), 1))
 
 
 def median(values: Vector) -> float:
@@ -61,7 +66,7 @@ def ritz_values(apply: Callable[[Vector], Vector], size: int) -> Iterator[Vector
     """
     vector, previous = np.random.default_rng(0).standard_normal(size), np.zeros(size)
     diagonal: list[float] = []
-    lengths = [math.sqrt(dot(vector, vector))]
+    lengths = [length(vector)]
     while lengths[-1] > 1e-12 * max(map(abs, diagonal), default=0.0):
         checkpoint()
         vector /= lengths[-1]
@@ -75,4 +80,4 @@ def ritz_values(apply: Callable[[Vector], Vector], size: int) -> Iterator[Vector
         )
         add_multiple(-diagonal[-1], vector, image)
         vector, previous = image, vector
-        lengths.append(math.sqrt(dot(vector, vector)))
+        lengths.append(length(vector))

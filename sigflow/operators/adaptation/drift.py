@@ -3,9 +3,8 @@
 from collections import deque
 from typing import NamedTuple
 
-import numpy as np
-
 from sigflow._jit import Vector
+from sigflow.linalg.norms import length
 
 _GROWTH = 1.5  # a steady drift doubles the iterate when the epochs double
 _PROGRESS = 0.5
@@ -35,7 +34,7 @@ class DriftWatch:
 
     def note(self, epoch: int, primal: Vector, dual: Vector, error: float) -> None:
         marks = self._marks
-        sizes = float(np.linalg.norm(primal)), float(np.linalg.norm(dual))
+        sizes = length(primal), length(dual)
         now = _Mark(epoch, *sizes, min(error, marks[-1].least_error) if marks else error)
         marks.append(now)
         while len(marks) > 1 and 2 * marks[1].epoch <= epoch:

@@ -9,7 +9,7 @@ import numpy as np
 from sigflow._jit import Integers, Vector
 from sigflow.linalg.equilibration import equilibrating_scales
 from sigflow.linalg.maps import as_stored
-from sigflow.linalg.norms import median
+from sigflow.linalg.norms import length, median
 from sigflow.nonlinearities.base import Nonlinearity
 from sigflow.nonlinearities.linear import Box
 from sigflow.operators.adaptation.restarts import rebalanced
@@ -48,7 +48,8 @@ class Impedances:
 
     def rebalance(self, primal_move: Vector, dual_move: Vector) -> None:
         """Move σ halfway, in the logarithm, to the ratio of the moves since the last restart."""
-        primal, dual = np.sqrt([self.weights @ primal_move**2, dual_move**2 @ (1 / self.weights)])
+        roots = np.sqrt(self.weights)
+        primal, dual = length(primal_move * roots), length(dual_move / roots)
         self.balance = rebalanced(self.balance, primal, dual, self._first_balance, _BALANCE_RANGE)
 
     def retune(self, primal_move: Vector, dual_move: Vector) -> None:
@@ -102,15 +103,15 @@ def _first_balance(ports: Nonlinearity, natural: Vector) -> float:
     bounds = np.abs(np.concatenate([*ports.enclosure(size), nearest])) * np.tile(roots, 3)
     bounds = bounds[(bounds > 1e-30) & (bounds < np.inf)]
     if len(bounds):
-        signal = np.linalg.norm(bounds[bounds <= _FAR * median(bounds)])
+        signal = length(bounds[bounds <= _FAR * median(bounds)])
     else:  # a loss has no bounds, but draws its port towards the data
         ports.prox(np.zeros(size), 1 / natural, pulled)
-        signal = np.linalg.norm(pulled * roots)
+        signal = length(pulled * roots)
     # A slope shows as the move that a short step of the prox makes, on one side or the other.
     reach, slopes = (signal or 1.0) / np.sqrt(max(size, 1)) / roots, np.zeros(size)
     for point in (nearest + reach, nearest - reach):
         ports.prox(point, 1e-100 / natural, pulled)
         ports.prox(pulled, 1e-6 * reach / roots, pushed)
         slopes = np.maximum(slopes, np.abs(pushed - pulled) / (1e-6 * reach))
-    slope = np.linalg.norm(slopes)
+    slope = length(slopes)
     return float(slope / signal) if slope > 1e-8 and signal > 0 else 1.0

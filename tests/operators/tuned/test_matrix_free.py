@@ -83,7 +83,7 @@ def test_new_costs_wake_the_resting_ports():
 
 def test_threads_change_no_bit():
     lp, _ = generators.sparse_lp(1_400_000)
-    one, two = (matrix_free(lp, workers=workers, max_iterations=20) for workers in (1, 2))
+    one, two = (matrix_free(lp, workers=workers, max_iterations=130) for workers in (1, 2))
     assert one.residuals.worst < 1e3
     np.testing.assert_array_equal(one.x, two.x)
 
