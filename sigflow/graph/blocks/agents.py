@@ -74,15 +74,15 @@ class AgentStack(Block):
         (count, size), d = self.costs.shape, circuit.join(nets)
         projection = AgentProjection(AgentData(self.arcs, self.costs, self.P, self.B, self.owners))
         projection.set_weights(np.append(np.tile(self.impedance, self.arcs.sum()), self.weights))
-        c = circuit.respond(_Projecting(projection=projection), 1.0, 2.0, -1.0, d)
+        c = circuit.respond(_Reflecting(projection=projection), 1.0, 1.0, 0.0, d)
         firsts = (size * (self.arcs.cumsum() - self.arcs)[:, np.newaxis] + np.arange(size)).ravel()
         x = circuit.mix(0.5, circuit.take(c, firsts), 0.5, circuit.take(d, firsts))
         averaging = scipy.sparse.kron(np.full((1, count), 1 / count), diagonal(1.0, size), "csr")
         return [*circuit.split(c, [each.size for each in nets]), x, circuit.affine(averaging, x)]
 
 
-class _Projecting(Nonlinearity):
-    """The agents' projection, where a circuit expects a prox. Its impedances are its steps."""
+class _Reflecting(Nonlinearity):
+    """The agents' reflection, where a circuit expects a prox. Its impedances are its steps."""
 
     projection: AgentProjection
 
@@ -92,7 +92,7 @@ class _Projecting(Nonlinearity):
 
     @kernel
     def prox(self, point: Vector, step: Vector, out: Vector) -> None:
-        self.projection.project(point, out)
+        self.projection.respond(point, 2.0, -1.0, out)
 
     def _value(self, z: Vector) -> float:
         raise NotImplementedError("it is only ever simulated")

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from sigflow._jit import Indices, Integers, Record, Vector, kernel
+from sigflow._jit.pointers import tail
 from sigflow.nonlinearities.base import Nonlinearity
 
 
@@ -68,8 +69,10 @@ class Route(Step):
 
     source: Signal
     target: Signal
-    picks: Indices
     places: Indices
+    width: int  # the entries move in runs of this length, as a network's packets do
+    run_picks: Indices
+    run_places: Indices
     lowest: int
     place_of: Integers  # for each entry of the source from the lowest pick on; −1 if not picked
     opens: bool
@@ -78,7 +81,13 @@ class Route(Step):
         self, source: Signal, picks: Integers, target: Signal, places: Integers, *, opens: bool
     ) -> None:
         self.source, self.target, self.opens = source, target, opens
-        self.picks, self.places = picks.astype(np.uint32), places.astype(np.uint32)
+        self.places = places.astype(np.uint32)
+        breaks = 1 + np.flatnonzero((np.diff(picks) != 1) | (np.diff(places) != 1))
+        self.width = width = max(1, int(np.gcd.reduce(breaks, initial=len(picks))))
+        self.run_picks, self.run_places = (
+            picks[::width].astype(np.uint32),
+            self.places[::width].copy(),
+        )
         self.lowest = lowest = int(picks.min(initial=len(source.values)))
         self.place_of = np.full(picks.max(initial=lowest - 1) + 1 - lowest, -1)
         self.place_of[picks - lowest] = places
@@ -89,8 +98,13 @@ class Route(Step):
         if self.opens:
             target.count = 0
         if whole or source.is_all_new():
-            for k in range(len(self.picks)):
-                target.values[self.places[k]] = source.values[self.picks[k]]
+            picks, places, width = self.run_picks, self.run_places, self.width
+            given, taken = source.values, target.values
+            for k in range(len(picks)):
+                run, copied, j = tail(given, picks[k]), tail(taken, places[k]), 0
+                while j < width:  # a `for` would first prepare to vectorise so short a loop
+                    copied[j] = run[j]
+                    j += 1
             if target.count + len(self.places) >= len(target.values):
                 target.count = len(target.values)
             else:
@@ -221,8 +235,9 @@ class Function(Entrywise):
         a, b, u, out = self.a, self.b, self.u.values, self.out.values
         if whole or self.u.is_all_new() or (self.u.count > 0 and not self.separable):
             self.prox(u, self.steps, out)
-            for i in range(len(out)):
-                out[i] = a * out[i] + (b * u[i] if b else 0.0)
+            if a != 1 or b:
+                for i in range(len(out)):
+                    out[i] = a * out[i] + (b * u[i] if b else 0.0)
             self.out.count = len(out)
         else:
             self.out.count = 0

@@ -16,6 +16,7 @@ import scipy.sparse
 
 from sigflow._inputs import AnyMatrix
 from sigflow._jit import Indices, Integers, Matrix, Record, Vector, kernel
+from sigflow._jit.pointers import tail
 from sigflow.linalg.maps import as_stored, stack_rows
 from sigflow.linalg.projectors import Projector
 from sigflow.linalg.projectors.choice import FACTOR_LIMIT, unfactored
@@ -96,7 +97,7 @@ class AgentGroup(Block):
 
     def project(self, r: Vector, u: Vector) -> None:
         assert self._projection is not None, "the impedances are set first"
-        self._projection.project(r, u)
+        self._projection.respond(r, 1.0, 0.0, u)
 
 
 def _spread(stacked: AnyMatrix, owners: Integers, count: int) -> Any:
@@ -112,10 +113,12 @@ class AgentProjection(Record):
     # The projectors' vectors lie end to end in `work`.
     work: Vector
     starts: Integers
-    wave_at: Indices  # the entry of `work` that each port meets
+    size: int
+    arc_at: Indices  # where in `work` the x begins that each arc meets
     row_at: Indices
     pulls: Vector  # −c, in the places of `work`
-    weights: Vector
+    arc_weights: Vector  # of one arc only, if all are alike
+    row_weights: Vector
     solves: Sequence[Callable[[Vector], None]]
 
     def __init__(self, data: AgentData) -> None:
@@ -137,12 +140,12 @@ class AgentProjection(Record):
             lengths = (size + np.diff(ends)).tolist()
             pairs = ((B[ends[k] : ends[k + 1]], P[k * size : (k + 1) * size]) for k in agents)
             projectors = [unfactored(*pair, FACTOR_LIMIT) for pair in pairs]
-        places = x_at[:, np.newaxis] + np.arange(size)
-        self.wave_at = places.repeat(arcs, axis=0).ravel().astype(np.uint32)
+        self.size, self.arc_at = size, x_at.repeat(arcs).astype(np.uint32)
         self.row_at = row_at[np.argsort(order)].astype(np.uint32)
-        self.starts, self.weights = np.cumsum([0, *lengths]), np.zeros(0)
+        self.starts = np.cumsum([0, *lengths])
         self.pulls = np.zeros(self.starts[-1])
-        self.pulls[places] = -costs
+        self.arc_weights = self.row_weights = np.zeros(0)
+        self.pulls[x_at[:, np.newaxis] + np.arange(size)] = -costs
         self._use(projectors)
 
     def _use(self, projectors: list[Projector]) -> None:
@@ -156,24 +159,35 @@ class AgentProjection(Record):
         return twin
 
     def set_weights(self, weights: Vector) -> None:
-        self.weights = weights.copy()
-        pooled = np.bincount(np.append(self.wave_at, self.row_at), weights).astype(np.float64)
+        wave_at = (self.arc_at[:, np.newaxis] + np.arange(self.size)).ravel()
+        of_arcs = weights[: len(wave_at)].reshape(-1, self.size)
+        self.arc_weights = (of_arcs[0] if (of_arcs == of_arcs[0]).all() else of_arcs).flatten()
+        self.row_weights = weights[len(wave_at) :].copy()
+        pooled = np.bincount(np.append(wave_at, self.row_at), weights).astype(np.float64)
         for k, projector in enumerate(self._projectors):
             projector.set_weights(pooled[self.starts[k] : self.starts[k + 1]])
 
     @kernel
-    def project(self, r: Vector, u: Vector) -> None:
-        weights, work, pulls = self.weights, self.work, self.pulls
-        wave_at, row_at, waves = self.wave_at, self.row_at, len(self.wave_at)
+    def respond(self, r: Vector, a: float, b: float, out: Vector) -> None:
+        """out = a u + b r, where u is the projection of r."""
+        work, pulls, size, weights = self.work, self.pulls, self.size, self.arc_weights
+        arc_at, row_at, waves = self.arc_at, self.row_at, size * len(self.arc_at)
+        stride = size if len(weights) > size else 0
         for i in range(len(work)):
             work[i] = pulls[i]
-        for port in range(waves):
-            work[wave_at[port]] += weights[port] * r[port]
+        for arc in range(len(arc_at)):
+            x, wave, j = tail(work, arc_at[arc]), tail(r, arc * size), 0
+            while j < size:  # a `for` would first prepare to vectorise so short a loop
+                x[j] += tail(weights, arc * stride)[j] * wave[j]
+                j += 1
         for k in range(len(row_at)):
             work[row_at[k]] = r[waves + k]
         for k in range(len(self.solves)):
             self.solves[k](work[self.starts[k] : self.starts[k + 1]])
-        for port in range(waves):
-            u[port] = work[wave_at[port]]
+        for arc in range(len(arc_at)):
+            x, wave, j = tail(work, arc_at[arc]), tail(r, arc * size), 0
+            while j < size:
+                tail(out, arc * size)[j] = a * x[j] + b * wave[j]
+                j += 1
         for k in range(len(row_at)):
-            u[waves + k] = r[waves + k] + work[row_at[k]] / weights[waves + k]
+            out[waves + k] = (a + b) * r[waves + k] + a * work[row_at[k]] / self.row_weights[k]
