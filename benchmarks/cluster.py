@@ -20,6 +20,7 @@ import numpy as np
 import sigflow as sf
 from benchmarks.tables import Target, print_table, print_targets
 from sigflow._inputs import Array
+from sigflow.linalg.threads import blas_threads
 from sigflow.operators.consensus.rows import JUNCTION_COLUMNS
 from sigflow.problems.base import Problem
 from sigflow.runtime.cluster.dask_transport import local_cluster
@@ -152,7 +153,6 @@ class Costs(NamedTuple):
     client_seconds: float
     peer_bytes: float
     workers_seconds: float
-    update_seconds: float
     rounds: float  # each is one message from the client to every worker
     checks: int
     all_bytes: int
@@ -191,7 +191,7 @@ def measured_costs(problem: Problem, blocks: int, client: Any) -> Costs:
             runtime.advance(count := runtime.operator.iterations_to_check())
             iterations, rounds = iterations + count, rounds + 1
         (size, own, posted, theirs), details = (counts() - before) / iterations, runtime.details()
-    each = size, own, posted, theirs, details["update_seconds"], rounds / iterations
+    each = size, own, posted, theirs, rounds / iterations
     return Costs(details["ports"], *each, *whole)
 
 
@@ -230,7 +230,7 @@ def traffic() -> list[Target]:
     ]
     title = "For each iteration between checks; and for a whole solve"
     print_table(title, [*header, "Checks", "Client, bytes a port"], rows)
-    project(*costs["Lasso", 8], Layout(8, 20_000, 50))
+    project(*costs["Lasso", 8], workers=8)
 
     def growth(field: str) -> float:
         """For each round, since the two problems need not review equally often."""
@@ -247,13 +247,25 @@ def traffic() -> list[Target]:
     ]
 
 
-def project(small: Costs, large: Costs, measured: Layout) -> None:
+def entry_seconds() -> float:
+    """The processor time of an update for each entry, on a block too large for the caches."""
+    layout, resources = Layout(1, 8000, 1000), Resources(1, 0, None)
+    method = sf.methods.Partitioned(synchronous=True)
+    problem = method.prepare(lasso(layout), resources)
+    with blas_threads(1), contextlib.closing(method.build(problem, resources)) as runtime:
+        runtime.advance(5)
+        started = time.process_time()
+        runtime.advance(10)
+        seconds = (time.process_time() - started) / 10
+    return seconds / ((layout.rows + layout.columns / 2) * layout.columns)
+
+
+def project(small: Costs, large: Costs, workers: int) -> None:
     """The cost model of docs/cluster.md, with its constants from two runs on the same workers."""
-    added = large.ports - small.ports
-    entry = large.update_seconds / (measured.rows * measured.columns)
+    added, entry = large.ports - small.ports, entry_seconds()
     # The small run's time goes on its 2 (W − 1) waves, each of which has two ends.
-    wave = small.workers_seconds / (4 * (measured.blocks - 1))
-    order = large.client_seconds / measured.blocks
+    wave = small.workers_seconds / (4 * (workers - 1))
+    order = large.client_seconds / workers
     port = (large.all_client_seconds - small.all_client_seconds) / added
     port += (large.all_bytes - small.all_bytes) / added / LINK
     constants = 1e9 * entry, 1e3 * wave, 1e3 * order, 1e6 * port

@@ -2,6 +2,11 @@
 
 Times are processor time on one thread. Making a network counts `Network`, `synthesize` and the
 simulator's set-up, but not the topology or the agents' own models, which are the user's data.
+
+The peer, decent-bench, needs Python 3.13. Give it an environment of its own:
+
+    python3.13 -m venv peer && peer/bin/pip install decent-bench==0.3.0
+    python -m benchmarks.network --peer peer/bin/python
 """
 
 import argparse
@@ -127,7 +132,7 @@ def measure(case: Case, ticks: int) -> Figures:
 
 
 def against_peer(python: str) -> Target:
-    case, ticks, work = Case(300), 100, "decent-bench's time for an iteration over ours, 300 agents"
+    case, ticks, work = Case(300), 50, "decent-bench's time for an iteration over ours, 300 agents"
     graph = sf.synthesize(
         sf.Network(case.topology, case.local), link=sf.blocks.Link(loss=LOSS), impedance=2
     )
@@ -148,7 +153,11 @@ def against_peer(python: str) -> Target:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.network", description=__doc__)
+    parser = argparse.ArgumentParser(
+        prog="python -m benchmarks.network",
+        description=__doc__,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
     about = "an interpreter that has decent-bench, which needs Python 3.13 (default: this one)"
     parser.add_argument("--peer", default=sys.executable, metavar="PYTHON", help=about)
     python = parser.parse_args().peer
