@@ -29,11 +29,9 @@ def balancing_scales(A: StoredMatrix, P: StoredMatrix | None = None) -> Vector:
 
 @kernel
 def _ruiz_passes(A: StoredMatrix, P: StoredMatrix | None, scales: Vector) -> None:
-    columns, norms = A.columns, np.empty(len(scales))
+    columns, norms = A.columns, np.zeros(len(scales))
     twice, of_P = np.empty(2 * columns), np.empty(2 * columns)
     for _ in range(_RUIZ_PASSES):
-        for k in range(len(norms)):
-            norms[k] = 0.0
         A._fill_norms(scales, False, norms)
         if P is not None:
             for j in range(columns):
@@ -42,14 +40,22 @@ def _ruiz_passes(A: StoredMatrix, P: StoredMatrix | None, scales: Vector) -> Non
             P._fill_norms(twice, False, of_P)
             for j in range(columns):
                 norms[j] = max(norms[j], of_P[j])
-        is_settled = True
-        for norm in norms:
-            is_settled &= bool(norm == 0 or 1 / _SETTLED < norm < _SETTLED)
-        if is_settled:
+        if _rescale(norms, scales):
             break
+
+
+@kernel
+def _rescale(norms: Vector, scales: Vector) -> bool:
+    """Use up the norms, unless they have settled. It is compiled even if the passes are not."""
+    is_settled = True
+    for norm in norms:
+        is_settled &= bool(norm == 0 or 1 / _SETTLED < norm < _SETTLED)
+    if not is_settled:
         for k in range(len(norms)):
             if norms[k] > 0:
                 scales[k] /= math.sqrt(norms[k])
+            norms[k] = 0.0
+    return is_settled
 
 
 def equilibrating_scales(A: StoredMatrix, P: StoredMatrix | None = None) -> Vector:
