@@ -27,10 +27,11 @@ class deadline:
         self._is_overdue = is_overdue
 
     def __enter__(self) -> None:
-        self._token = _is_overdue.set(self._is_overdue)
+        self._token = _is_overdue.set(lambda: self._is_overdue())
 
     def __exit__(self, *_: object) -> None:
         _is_overdue.reset(self._token)
+        self._is_overdue = bool  # asyncio keeps copies of the context, which would hold the solve
 
 
 def checkpoint() -> None:
