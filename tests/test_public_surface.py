@@ -14,7 +14,7 @@ PINNED = Path(__file__).with_name("public_surface.txt")
 # The classes whose methods users call or override. Those of the others serve the package.
 WITH_METHODS = {
     *("Graph", "Solver", "Stream", "Status", "Block", "CachedProduct", "Cone", "CoordinateMethod"),
-    *("CoordinateOperator", "Nonlinearity", "Separable"),
+    *("CoordinateOperator", "Nonlinearity", "Result", "Separable"),
 }
 # In 0.1.0 this class had only `object.__init__`, which shows these two and refuses any value.
 NEVER_TAKEN = {"sigflow.blocks.Input(args)", "sigflow.blocks.Input(kwargs)"}

@@ -96,6 +96,8 @@ class Graph:
         name = _as_name(name)
         if isinstance(block, Graph):
             block = Nested(block._wiring.copy())
+        if isinstance(block, type) and issubclass(block, Block):
+            raise InputError(f"{name!r} is a class, not a block; call it, as in {block.__name__}()")
         if not isinstance(block, Block):
             raise InputError(
                 f"{name!r} must be a block from sigflow.blocks or a Graph, not {block!r}; "

@@ -147,7 +147,7 @@ class CachedProduct(Record):
         self.total.admit(worker)
         if self.dense:
             lane = self.total.lanes[worker][: self.total.size]
-            add_rows(self.columns[start:stop], change, lane, self.zeros(start, stop))
+            add_rows(self.columns[start:stop], change, lane, self._leading_zeros(start, stop))
             return
         atomic = self.total.atomic
         lane = self.total.lanes[0 if atomic else worker]
@@ -178,7 +178,7 @@ class CachedProduct(Record):
     def dots_with(self, start: int, stop: int, vector: Vector, out: Vector) -> None:
         """out[: stop − start] = (Aᵀ vector)[start:stop]."""
         if self.dense:
-            dot_rows(self.columns[start:stop], vector, out, self.zeros(start, stop))
+            dot_rows(self.columns[start:stop], vector, out, self._leading_zeros(start, stop))
             return
         for j in range(start, stop):
             total = 0.0
@@ -187,8 +187,8 @@ class CachedProduct(Record):
             out[j - start] = total
 
     @kernel
-    def zeros(self, start: int, stop: int) -> int:
-        """How many these columns of a dense A all begin with."""
+    def _leading_zeros(self, start: int, stop: int) -> int:
+        """How many zeros these columns of a dense A all begin with."""
         zeros = self.total.size
         for j in range(start, stop):
             zeros = min(zeros, self.leading[j])

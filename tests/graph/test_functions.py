@@ -72,3 +72,8 @@ def test_a_smooth_term_with_no_closed_prox_is_refused():
         blocks.Prox(LogisticLoss([[1], [2]], [0, 1]))
     with pytest.raises(sf.InputError, match="semidefinite"):
         blocks.Prox(Quadratic([[1, 0], [0, -1]]))
+
+
+def test_a_block_that_was_not_called_is_named():
+    with pytest.raises(sf.InputError, match=r"'d' is a class, not a block; call it, as in Delay"):
+        sf.Graph(d=sf.blocks.Delay)

@@ -116,7 +116,7 @@ class RoundedBasisCoupling(BasisCoupling):
         product = self.product
         if self.is_rounded:
             total = product.total.read(worker)
-            dot_rows(self.rounded[start:stop], total, out, product.zeros(start, stop))
+            dot_rows(self.rounded[start:stop], total, out, product._leading_zeros(start, stop))
         else:
             product.dots(start, stop, out, worker)
         for k in range(start, stop):
@@ -127,7 +127,7 @@ class RoundedBasisCoupling(BasisCoupling):
         product = self.product
         if self.is_rounded:
             lane = product.total.lanes[worker][: product.total.size]
-            add_rows(self.rounded[start:stop], change, lane, product.zeros(start, stop))
+            add_rows(self.rounded[start:stop], change, lane, product._leading_zeros(start, stop))
         else:
             product.add(start, stop, change, worker)
 
