@@ -77,7 +77,8 @@ class Scales(Record):
                 gauge[_LEAST_SIZE] = gauge[_LEAST_COST] = gauge[_LEAST_BEND] = np.inf
                 gauge[_MOST_BOUND] = gauge[_MOST_COST] = gauge[_MOST_BEND] = 0.0
             weights = (self.units if start < len(c) else self.reciprocals)[start:end]
-            for bounds in (lower[start:end], upper[start:end]):
+            for side in range(2):
+                bounds = (upper if side else lower)[start:end]
                 largest_bound = max(largest_bound, _widen(gauge[_LEAST_SIZE:], bounds, weights, 1))
             if start < len(c):
                 costs, bends = c[start:end], self.diagonal[start:end]

@@ -17,7 +17,7 @@ import sigflow
 from sigflow.cli import terminal
 
 _COMMANDS = ("solve", "diagnose", "draw", "simulate", "convert", "export", "fit", "predict")
-_OBJECTS_BETWEEN_COLLECTIONS = 200_000
+_OBJECTS_BETWEEN_COLLECTIONS = 2_000_000
 
 
 class _Parser(argparse.ArgumentParser):

@@ -23,14 +23,14 @@ def balancing_scales(A: StoredMatrix, P: StoredMatrix | None = None) -> Vector:
     scales = _undoing_scales(A)
     passes: Any = _ruiz_passes
     is_local = isinstance(A, DenseMatrix | SparseMatrix)  # else its rows are on other machines
-    (passes if is_local else passes.py_func)(A, P, scales)
+    (passes if is_local else passes.py_func)(A, P, scales, np.zeros(len(scales) + 4 * A.columns))
     return scales
 
 
 @kernel
-def _ruiz_passes(A: StoredMatrix, P: StoredMatrix | None, scales: Vector) -> None:
-    columns, norms = A.columns, np.zeros(len(scales))
-    twice, of_P = np.empty(2 * columns), np.empty(2 * columns)
+def _ruiz_passes(A: StoredMatrix, P: StoredMatrix | None, scales: Vector, work: Vector) -> None:
+    columns = A.columns
+    twice, of_P, norms = work[: 2 * columns], work[2 * columns : 4 * columns], work[4 * columns :]
     for _ in range(_RUIZ_PASSES):
         A._fill_norms(scales, False, norms)
         if P is not None:

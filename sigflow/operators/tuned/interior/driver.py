@@ -13,6 +13,7 @@ _MOST_CRAWLING = 6  # steps in a row that remove next to nothing
 _LABOURED = 8  # refinements in a step, after which a further corrector costs more than it gains
 _MOST_RETREATS = 4
 _HOPE = 10.0  # a check is made once the error is expected within this factor of the tolerance
+_SHARP = 1e-3  # of the tolerance
 _MOST_UNCHECKED = 4  # steps
 _PROMISING = 1e-6  # the error of a start that is checked before any step
 NEAR_THE_END = 1e-6  # of the first residuals
@@ -44,6 +45,7 @@ class Driver(Record):
     recentrings: int
     checks_every_step: bool
     is_impatient: bool  # whether to give up on a start from which the steps are short
+    is_thorough: bool  # whether to step past a point that would only just pass
     offers_start: bool  # whether the start itself may pass the check
 
     steps: int
@@ -84,13 +86,16 @@ class Driver(Record):
         if self.spent or self.is_lost:
             return 0
         # The error falls as the share that is left does.
-        goal = max(self.left * _HOPE / excess, NEAR_THE_END)
+        rate = excess / self.left
+        goal = max(_HOPE / rate, NEAR_THE_END)
         count, is_due, self.offers_start = int(self.offers_start), self.offers_start, False
         while not is_due:
             self.run(1)
             count += 1
-            is_due = count == min(most, _MOST_UNCHECKED) or self.left <= goal
-            is_due = is_due or self.checks_every_step or self.spent or self.is_lost
+            is_due = self.checks_every_step or count >= _MOST_UNCHECKED or self.left <= goal
+            if self.is_thorough and _SHARP < rate * self.left < _HOPE and count <= _MOST_UNCHECKED:
+                is_due = False
+            is_due = is_due or count == most or self.spent or self.is_lost
         for j in range(len(x)):
             x[j] = self.point.v[j]
         for i in range(len(y)):
@@ -120,7 +125,7 @@ class Driver(Record):
         self.retreats = 0
         if not self.find(trial, 1.0, system.refinements > before):
             return False
-        primal, dual = clip(trial.primal, 0.0, 1.0), clip(trial.dual, 0.0, 1.0)
+        primal, dual = min(trial.primal, 1.0), min(trial.dual, 1.0)
         reached = point.mean_product_after(trial, primal, dual) / point.mu
         centring = clip(reached * reached * reached, 1e-6, 0.9)
         goal, cut = centring * point.mu, 1 - centring
@@ -137,24 +142,34 @@ class Driver(Record):
         if not is_sound:
             return False
 
-        self.took_second = False
-        for attempt in range(self.recentrings + 1):
-            primal, dual = clip(move.primal, 0.0, 1.0), clip(move.dual, 0.0, 1.0)
-            is_dear = point.curved and system.refinements > before + _LABOURED
-            if (primal > 0.9 and dual > 0.9) or attempt == self.recentrings or is_dear:
-                break
-            longer = clip(1.08 * primal + 0.3, 0.0, 1.0), clip(1.08 * dual + 0.3, 0.0, 1.0)
+        self._recenter(goal, cut, before)
+        return self._take(trial if self.took_second else move, centring)
+
+    @kernel
+    def _recenter(self, goal: float, cut: float, refinements_before: int) -> None:
+        """Try for longer steps. `took_second` says which of the two moves is the best."""
+        move, trial, self.took_second = self.first, self.second, False
+        for _ in range(self.recentrings):
+            primal, dual = min(move.primal, 1.0), min(move.dual, 1.0)
+            is_dear = self.newton.system.refinements > refinements_before + _LABOURED
+            if min(primal, dual) > 0.9 or (is_dear and self.point.curved):
+                return
+            longer = min(1.08 * primal + 0.3, 1.0), min(1.08 * dual + 0.3, 1.0)
             for family in range(len(self.recenter)):
                 self.recenter[family](move, longer[0], longer[1], goal)
             if not self.find(trial, cut, not self.is_exact):
-                break
-            if not clip(trial.primal, 0.0, 1.0) * clip(trial.dual, 0.0, 1.0) > 1.02 * primal * dual:
-                break
+                return
+            if not min(trial.primal, 1.0) * min(trial.dual, 1.0) > 1.02 * primal * dual:
+                return
             move, trial, self.took_second = trial, move, not self.took_second
 
-        share = clip(1 - 10 * centring, 0.99, 0.9999) if primal > 0.5 and dual > 0.5 else 0.95
-        primal, dual = clip(share * move.primal, 0.0, 1.0), clip(share * move.dual, 0.0, 1.0)
-        length = clip(primal, 0.0, dual)
+    @kernel
+    def _take(self, move: Move, centring: float) -> bool:
+        """Advance by the move, and return whether further steps are of use."""
+        point, is_long = self.point, min(move.primal, move.dual) > 0.5
+        share = clip(1 - 10 * centring, 0.99, 0.9999) if is_long else 0.95
+        primal, dual = min(share * move.primal, 1.0), min(share * move.dual, 1.0)
+        length = min(primal, dual)
         if point.matrix.is_quadratic and length > 0.9:  # unequal steps add to a QP's dual residual
             primal = dual = length
         self.advance(move, primal, dual)
@@ -162,6 +177,7 @@ class Driver(Record):
         move.steps[0], move.steps[1], move.steps[2], move.steps[3] = primal, dual, primal, dual
         self.is_lost = move.dtau < -0.5 and point.tau < VANISHED
         is_early = self.is_impatient and self.left > NEAR_THE_END and point.tau > VANISHED
-        self.crawling = self.crawling + 1 if cut * length < (0.25 if is_early else 0.02) else 0
-        self.left *= 1 - cut * length
+        removed = (1 - centring) * length
+        self.crawling = self.crawling + 1 if removed < (0.25 if is_early else 0.02) else 0
+        self.left *= 1 - removed
         return self.crawling < _MOST_CRAWLING and self.steps < _MOST_STEPS and self.left > 1e-40

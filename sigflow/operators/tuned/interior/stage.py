@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 _USUAL_STEPS = 15
 _SLOW = 1e9  # operations in a solve, beside which a check of each step is free
 _SHORT = 2e8  # operations in a solve that one compiled call may hold
-_TINY = 4e5  # operations in a factor, too few for BLAS to start a thread
+_TINY = 4e5  # operations, too few for BLAS to start a thread, or to show beside the set-up
 _CHEAP = 5e6  # operations in a whole solve, which then takes a few milliseconds
 _FURTHER = 1e3  # how much larger a side starts on a second try
 _LAST_TRY = 2e8  # operations
@@ -147,8 +147,9 @@ class InteriorPoint(Stage):
         self._driver.point.pose(lower, upper, cost)
         if not (is_warm := hint is not None and self._starts.warm(hint.x, hint.y, self._before)):
             self._starts.cold(self._reach)
-        error = self._starts.error if is_warm else math.inf
-        self._driver.reset(bool(is_warm or self.cost() > _SLOW), error)
+        error, cost_of_all = self._starts.error if is_warm else math.inf, self.cost()
+        self._driver.reset(bool(is_warm or cost_of_all > _SLOW), error)
+        self._driver.is_thorough = bool(not is_warm and self._conic is None and cost_of_all < _TINY)
         self._driver.is_impatient = self._is_first and self._conic is not None
         self.is_lost = False
         return is_warm
