@@ -15,6 +15,7 @@ _STIFFNESS = 1e3  # of a fixed port in the least-squares fit; a free port has it
 _FAR = 1e4  # a bound this many times the median one says nothing of the solution's size
 _LEANING = 3.0
 _LEAST_SHIFT = 1e-9
+_MARGIN = 3.0  # a warm start's shift over its error; with less, some are slower than cold ones
 _COLDNESS = 0.01  # how far inside its curved cones a warm start is put
 _CENTRED = 10.0  # no product of a pair starts more than about this far above the usual one
 
@@ -233,7 +234,9 @@ class Start(Record):
     def _shift_by_error(self) -> None:
         point, roots, last = self.point, self.point.roots, self.point.pairs - 1
         v, primal, dual = point.v, point.primal_size, point.dual_size
-        shift = clip(self.error, _COLDNESS if point.curved else _LEAST_SHIFT, np.inf)
+        shift = max(_MARGIN * self.error, _LEAST_SHIFT)
+        if point.curved:
+            shift = max(self.error, _COLDNESS)
         total = shift * shift * primal * dual
         for k in range(point.curved, last):
             port, sign = point.ports[k], point.signs[k]
