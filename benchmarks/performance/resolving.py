@@ -31,7 +31,7 @@ def resolve(setup: Setup) -> list[Target]:
     for family, problems in families.items():
         for change in _CHANGES:
             found = (_ratios(problem, change, setup.threads) for problem in problems)
-            ratios, over_cold = np.array([each for each in found if each] or [[math.nan] * 2]).T
+            ratios, over_cold = np.array([each for each in found if each] or [(math.nan,) * 2]).T
             work = f"Solving {family} again, with {change} moved 1%:"
             note = (
                 f"geometric mean of the {len(ratios)} that stay solvable; "

@@ -44,11 +44,12 @@ class InteriorPoint(Stage):
     """For ports in intervals and in the package's own cones, when a factor fits."""
 
     _tries: Iterator[tuple[Vector, Vector, Vector]] | None
+    _data: tuple[Vector, Vector, Vector]  # the bounds and the costs
     _room: int | None = None
 
     def suits(self) -> bool:
         form = self.workspace.form
-        if not (self.workspace.tuning.matching and form.is_stored and sum(form.shape)):
+        if not (self.workspace.tuning.matching and form.is_stored and any(form.shape)):
             return False
         return self._conic is not None or (isinstance(form.ports(), Box) and self._kkt.direct)
 

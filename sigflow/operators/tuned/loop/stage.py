@@ -237,5 +237,5 @@ def _prox_cost(ports: Nonlinearity) -> float:
     """As if every group of ports were a matrix to project, which no smaller cone much outweighs."""
     if ports.separable:
         return 0.0
-    sizes = ports.groups(ports.size)
+    sizes = ports.groups(ports.size or 0)
     return float((10 * sizes**1.5 + 600 * sizes)[sizes > 1].sum())
