@@ -228,7 +228,7 @@ def violation(problem: ConeProgram, x: Vector) -> float:
 
 
 def _lift_into(cone: ExponentialCone | PowerCone, x: float, y: float, z: float) -> float:
-    """The least multiple of an inner direction that brings a point inside, to within 20%."""
+    """The least multiple of an inner direction that brings a point inside, to within 1%."""
 
     def is_inside(lift: float) -> bool:
         if isinstance(cone, ExponentialCone):
@@ -238,9 +238,10 @@ def _lift_into(cone: ExponentialCone | PowerCone, x: float, y: float, z: float) 
         return min(a, b) > 0 and abs(z) <= a**cone.alpha * b ** (1 - cone.alpha)
 
     lift = 1e-15
-    while lift < math.inf and not is_inside(lift):
-        lift *= 1.2
-    return lift
+    for growth in (2.0, 1.01):
+        while lift < math.inf and not is_inside(growth * lift):
+            lift *= growth
+    return 1.01 * lift
 
 
 def clarabel_form(problem: ConeProgram) -> tuple[Any, Vector, list[Any]]:

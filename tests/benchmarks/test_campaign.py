@@ -73,3 +73,9 @@ def test_copies_in_other_units_get_no_false_claim_and_are_mostly_solved(change, 
 def test_a_point_that_has_run_off_excuses_no_violation(seed, change):
     ours = next(trials(NONSYMMETRIC_SEED + seed, max_iterations=500, change=change))
     assert ours.verdict is not Verdict.FALSE_CLAIM, ours
+
+
+@pytest.mark.parametrize(("seed", "change"), [(3983, "origin"), (5075, "rows")])
+def test_barely_feasible_copies_end_well_within_the_rule(seed, change):
+    ours = next(trials(NONSYMMETRIC_SEED + seed, max_iterations=500, change=change))
+    assert ours.verdict is Verdict.SOLVED, ours

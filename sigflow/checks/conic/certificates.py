@@ -173,7 +173,8 @@ def _mended(
     shares: Vector = scipy.sparse.linalg.lsmr(
         changes, weights * excess, atol=1e-10, btol=1e-10, maxiter=_MENDING_STEPS
     )[0]
-    return proof * (1 - shares)
+    mended: Vector = proof * (1 - shares)
+    return mended
 
 
 def _tidied_proof(
