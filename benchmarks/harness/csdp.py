@@ -6,6 +6,7 @@ import ctypes.util
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -59,7 +60,8 @@ def _sdpa_lines(problem: ConeProgram) -> Iterator[str]:
         places += ((block, j + 1, i + 1) for i, j in zip(rows, columns, strict=True))
     yield from (str(len(problem.c)), str(len(orders)), " ".join(map(str, orders)))
     yield " ".join(map(str, problem.c))
-    by_matrix = scipy.sparse.vstack([scipy.sparse.csr_array(problem.b[None]), problem.A.T]).tocoo()
+    parts: list[Any] = [scipy.sparse.csr_array(problem.b[None]), problem.A.T]
+    by_matrix = scipy.sparse.vstack(parts, format="coo")
     for matrix, place, value in zip(*by_matrix.coords, by_matrix.data, strict=True):
         block, i, j = places[place]
         yield f"{matrix} {block} {i} {j} {value if i == j else value / np.sqrt(2)}"

@@ -53,7 +53,7 @@ class BlockCholesky(Record):
             np.empty(starts[-1], np.uint32),
         )
         if pattern is not None:
-            for block in (orders > 2 * _LEAST_CORE).nonzero()[0]:
+            for block in (orders > 2 * _LEAST_CORE).nonzero()[0].tolist():
                 self._reorder(block, pattern[starts[block] : starts[block + 1]])
 
     def _reorder(self, block: int, pattern: Flags) -> None:

@@ -19,7 +19,8 @@ class Tuning:
         screening: When G is matrix-free, leave out the ports that are far from moving.
         tracing: In a QP with few active bounds, follow them one change at a time. In a large
             sparse LP, try the dual simplex method first.
-        presolve: First remove the rows and columns that an LP or a QP can do without.
+        presolve: First remove the rows and columns that an LP or a QP can do without, and
+            split semidefinite cones into their diagonal blocks.
         factor_limit: The most entries that G's factor may hold; beyond it G is matrix-free.
     """
 

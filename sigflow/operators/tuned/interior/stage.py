@@ -79,7 +79,7 @@ class InteriorPoint(Stage):
         """The error is about the gap, or follows `left` as the last check showed, if it is more."""
         driver, point = self._driver, self._driver.point
         pairs = slice(point.pairs - 1)
-        gap = point.slacks[pairs] @ point.forces[pairs] / (1 + abs(point.cost @ point.v))
+        gap = float(point.slacks[pairs] @ point.forces[pairs] / (1 + abs(point.cost @ point.v)))
         expected = max(
             self._error_per_left * driver.left, 0.0 if point.matrix.is_quadratic else gap
         )

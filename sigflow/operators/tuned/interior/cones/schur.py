@@ -133,11 +133,11 @@ class SchurComplement(Record):
 
 
 @kernel
-def _find(columns: Indices, start: int, stop: int, column: int) -> int:
+def _find(columns: Indices, start: Any, stop: Any, column: int) -> int:
     guess = start + column - np.int64(columns[start])
     if guess < stop and columns[guess] == column:  # the row is full so far
         return int(guess)
     while stop - start > 1:
         middle = (start + stop) // 2
         start, stop = (middle, stop) if columns[middle] <= column else (start, middle)
-    return start
+    return int(start)

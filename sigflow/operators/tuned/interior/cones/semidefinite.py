@@ -185,7 +185,8 @@ class SemidefiniteCones(CurvedCones):
             answer[self.ports[k]] = self.sign * (self.known[k] - self.work[k])
 
     def depth(self, x: Vector) -> float:
-        return min(eigenvalues(unpacked(part), False)[0] for part in np.split(x, self.starts[1:-1]))
+        parts = np.split(x, self.starts[1:-1])
+        return min(float(eigenvalues(unpacked(part), False)[0]) for part in parts)
 
     @kernel
     def _changes(self, move: Move) -> tuple[Vector, Vector]:
