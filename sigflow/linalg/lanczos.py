@@ -8,7 +8,7 @@ from sigflow._jit import Vector, kernel
 from sigflow.linalg.block_cholesky import BlockCholesky
 from sigflow.linalg.vectors import add_multiple, dot
 
-_LEAST_STEPS, _STRIDE, _MOST_STEPS = 9, 3, 90
+_LEAST_STEPS, _STRIDE, _MOST_STEPS = 12, 3, 90
 _ROOT_HALF = math.sqrt(0.5)
 
 

@@ -100,7 +100,7 @@ def test_a_step_that_leaves_the_cones_is_taken_back():
     move, (primal, dual) = driver.last_move, driver.last_move.steps[:2]
     scale = 1 + primal * move.dtau
     halfway = point.v - primal * move.dv[:-1] * (1 / scale - 1 / (1 + scale))
-    point.retreat(move)
+    point.retreat(move, 0.5)
     np.testing.assert_allclose(point.v[:9], halfway[:9], rtol=1e-12)
     assert move.steps[3] == pytest.approx(dual / 2 / (1 + dual * move.dtau))
 

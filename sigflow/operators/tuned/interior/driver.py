@@ -36,7 +36,7 @@ class Driver(Record):
     linearize: Callable[[float, bool], bool]
     find: Callable[[Move, float, bool], bool]
     advance: Callable[[Move, float, float], None]
-    retreat: Callable[[Move], None]
+    retreat: Callable[[Move, float], None]
     set_floors: Callable[[Move], None]
     find_residuals: Callable[[], None]
     find_sizes: Callable[[], None]
@@ -51,7 +51,7 @@ class Driver(Record):
     steps: int
     all_steps: int  # from every start
     crawling: int
-    retreats: int  # how often the last step may yet be halved, if it has left the cones
+    retreats: int  # how often the last step may yet be shortened, if it has left the cones
     left: float
     is_lost: bool
     spent: bool
@@ -119,8 +119,9 @@ class Driver(Record):
         if not self.linearize(self.left, not self.is_exact):
             if self.retreats == 0:
                 return False
+            share = 0.1 if self.retreats == _MOST_RETREATS else 0.5  # a miss is usually slight
+            self.retreat(trial if self.took_second else move, share)
             self.retreats -= 1
-            self.retreat(trial if self.took_second else move)
             return True
         self.retreats = 0
         if not self.find(trial, 1.0, system.refinements > before):

@@ -126,15 +126,15 @@ class Point(Record):
         self.follow_curved_pairs()
 
     @kernel
-    def retreat(self, move: Move) -> None:
-        """Go half of the way back to where the move began."""
+    def retreat(self, move: Move, share: float) -> None:
+        """Go this share of the way back to where the move began."""
         steps = move.steps
         for side in range(2):  # `advance` has rescaled the point, and the move has to follow
             scale, changes = 1 / (1 + steps[side] * move.dtau), move.dy if side else move.dv
             for j in range(len(changes)):
                 changes[j] *= scale
-            steps[2 + side] *= scale / 2
-            steps[side] = -steps[2 + side]
+            steps[side] = -share * scale * steps[2 + side]
+            steps[2 + side] *= (1 - share) * scale
         self.advance(move, steps[0], steps[1])
 
     @kernel

@@ -107,7 +107,9 @@ class InteriorPoint(Stage):
         cones = [Intervals(point, terms), *curved]
         newton = Newton(point, terms, cones, Border(multiply, kkt.solve, len(point.v)), kkt.factor)
         if conic is not None:
-            newton.is_refined[:], newton.system.patience = conic.kkt.is_kept, 2
+            newton.is_refined[:] = conic.kkt.is_kept
+            if self.cost() > _SLOW:
+                newton.system.patience = 2
         self._starts = Start(newton, curved)
         is_cheap = kkt.factor_cost < 10 * kkt.solve_cost
         return Driver(newton, cones, conic.recentrings if conic else 2 if is_cheap else 4)
