@@ -1,7 +1,7 @@
 """Partitioned solves on real worker processes, with all traffic on 127.0.0.1.
 
 The problems are lassos, whose dense blocks of samples are generated on the workers, and a network.
-Name parts to run only those; all four take about four minutes and 4 GB.
+Name parts to run only those; all four take about six minutes and 4 GB.
 """
 
 import argparse
@@ -230,7 +230,8 @@ def traffic() -> list[Target]:
     ]
     title = "For each iteration between checks; and for a whole solve"
     print_table(title, [*header, "Checks", "Client, bytes a port"], rows)
-    project(*costs["Lasso", 8], workers=8)
+    small, large = costs["Lasso", 8]
+    project(small, large, workers=8)
 
     def growth(field: str) -> float:
         """For each round, since the two problems need not review equally often."""

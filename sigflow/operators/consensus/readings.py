@@ -36,9 +36,8 @@ class Meter(NamedTuple):
         """Sum up the ports' three rows of values, and pick out their three rows of y."""
         weights = impedances[self.is_copy]
         x = [np.bincount(self.slots, weights * each[self.is_copy]) for each in values]
-        return Reading(
-            np.bincount(self.slots, weights), np.array(x), np.array(ys)[:, ~self.is_copy]
-        )
+        totals = np.bincount(self.slots, weights).astype(np.float64)
+        return Reading(totals, np.array(x), np.array(ys)[:, ~self.is_copy])
 
 
 def pooled(
