@@ -162,7 +162,7 @@ def _mended(
     sums, terms, unused = np.empty((3, len(other.weights)))
     sum_terms(proof, sums, terms)
     excess = other.excess(sign * sums)  # of the sums themselves, as a dual side turns it back
-    weights = ((excess != 0) | (sums == 0)) / np.where(terms > 0, terms, np.inf)
+    weights: Vector = ((excess != 0) | (sums == 0)) / np.where(terms > 0, terms, np.inf)
 
     def change(shares: Vector) -> Vector:
         sum_terms(proof * shares, sums, unused)
