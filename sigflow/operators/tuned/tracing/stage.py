@@ -16,6 +16,7 @@ from sigflow.problems.base import Assessment, Problem
 from sigflow.problems.linear import PolyhedralProgram
 
 _FEW = 130  # active ports, which cost about as much as a solve by interior-point steps
+_FLAT = 25  # directions with no curvature; with more, a first solve is nearly an LP, and slow
 _SET_UP = 3e6  # operations: what the other stages spend on being made
 _REUSE = 5.0  # how many solves a response is expected to serve, once a problem has come again
 _SMALL = 4e5  # operations in a solve, too few for BLAS to start a thread
@@ -72,6 +73,10 @@ class Tracing(Stage):
             active, most = _count_active(vectors, hint), int(_REUSE * _FEW)
         if active > min(most, MOST_ACTIVE) or not A.columns:
             return None
+        if hint is None and active > _FLAT:
+            flat = A.columns - np.count_nonzero(P.diagonal()) - equalities
+            if flat > _FLAT:
+                return None
         limit = self.workspace.tuning.factor_limit
         responses = Responses(A, P, vectors.row_lower, vectors.row_upper, limit)
         if not responses.block.direct:
