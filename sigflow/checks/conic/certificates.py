@@ -166,7 +166,7 @@ def _mended(
 
     def change(shares: Vector) -> Vector:
         sum_terms(proof * shares, sums, unused)
-        return weights * sums
+        return np.asarray(weights * sums)
 
     shape, back = (len(sums), len(proof)), lambda each: proof * transposed_times(weights * each)
     changes = scipy.sparse.linalg.LinearOperator(shape, matvec=change, rmatvec=back, dtype=float)

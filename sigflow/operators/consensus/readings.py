@@ -36,7 +36,7 @@ class Meter(NamedTuple):
         """Sum up the ports' three rows of values, and pick out their three rows of y."""
         weights = impedances[self.is_copy]
         x = [np.bincount(self.slots, weights * each[self.is_copy]) for each in values]
-        totals = np.bincount(self.slots, weights).astype(np.float64)
+        totals = np.asarray(np.bincount(self.slots, weights), np.float64)
         return Reading(totals, np.array(x), np.array(ys)[:, ~self.is_copy])
 
 

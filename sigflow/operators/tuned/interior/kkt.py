@@ -130,9 +130,10 @@ class ConicKKT(Record):
 def _constant_entries(B: Any, P: Any, is_kept: Flags) -> tuple[Integers, Integers, Vector]:
     """The rows, columns and values of [[P, Bᵀ], [B, 0]] below its diagonal, on the kept ports."""
     whole = B if P is None else scipy.sparse.vstack([P, B], format="csr")
-    rows = np.repeat(np.arange(len(is_kept) - whole.shape[0], len(is_kept)), np.diff(whole.indptr))
-    stays = (whole.indices < rows) & is_kept[rows] & is_kept[whole.indices]
-    return rows[stays], whole.indices[stays], whole.data[stays]
+    first, columns = len(is_kept) - whole.shape[0], whole.indices.astype(np.int64)
+    rows = np.repeat(np.arange(first, len(is_kept), dtype=np.int64), np.diff(whole.indptr))
+    stays = (columns < rows) & is_kept[rows] & is_kept[columns]
+    return rows[stays], columns[stays], whole.data[stays]
 
 
 def _bundles(matrix: Any, first: int, is_kept: Flags) -> tuple[Integers, Integers]:
