@@ -66,7 +66,8 @@ class Translation:
             return None
         if not all(_same(vars(earlier).get(name), vars(problem).get(name)) for name in "AP"):
             return None
-        return {name: getattr(problem, name) for name in self._vectors}
+        new = {name: getattr(problem, name) for name in self._vectors}
+        return {k: each for k, each in new.items() if not np.array_equal(each, getattr(earlier, k))}
 
 
 def translate(data: Stuffed) -> Translation:

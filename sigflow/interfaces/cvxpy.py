@@ -159,5 +159,6 @@ def _solver(
     changes = translation.changes_from(solver.problem)
     if changes is None or options != earlier_options:
         return Solver(problem, warm_start=solver.result, **options)
-    solver.update(**changes)
+    if changes:
+        solver.update(**changes)
     return solver

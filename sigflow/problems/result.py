@@ -121,7 +121,8 @@ class Result:
     def stalled(self) -> bool:
         """Whether the solve ended early because it had run out of digits.
 
-        The status is then `iteration_limit`, so a program that handles that handles a stall.
+        The status is then the limit that it would have met, so a program that handles limits
+        handles a stall.
         """
         return bool(self.details.get("stalled"))
 

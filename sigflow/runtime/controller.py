@@ -87,7 +87,7 @@ class Controller:
                     return Outcome(status, self._best or judged)
                 errors = judged.residuals.worst, self._least_error
                 if watch.has_stalled(self._iterations, *errors, operator.patience()):
-                    return Outcome(Status.ITERATION_LIMIT, self._best or judged, is_stalled=True)
+                    return Outcome(self._limit_ahead(), self._best or judged, is_stalled=True)
                 runtime.adapt(point)
                 operator = runtime.operator  # a relay may have handed over
                 if (point := self._run_compiled(runtime, check)) is None:
@@ -199,6 +199,15 @@ class Controller:
         if self._iterations >= self._limits.iterations:
             return Status.ITERATION_LIMIT
         return Status.TIME_LIMIT if self._seconds_left() <= 0 else None
+
+    def _limit_ahead(self) -> Status:
+        """The limit that a stalled solve would have met first, had it gone on at its pace."""
+        left, limits = self._seconds_left(), self._limits
+        if left == math.inf:
+            return Status.ITERATION_LIMIT
+        pace = (limits.seconds - left) / max(self._iterations, 1)
+        is_time_first = left < pace * (limits.iterations - self._iterations)
+        return Status.TIME_LIMIT if is_time_first else Status.ITERATION_LIMIT
 
     def is_out_of_time(self) -> bool:
         return self._seconds_left() <= 0

@@ -154,7 +154,7 @@ def test_a_new_parameter_starts_from_the_last_solve(penalty):
     solver, _ = problem._solver_cache["SIGFLOW"]
     problem.solve(solver=SigflowSolver())
     assert own_result(problem) is solver.result
-    assert own_result(problem).iterations == (penalty is cp.sum_squares)  # tracing takes one pass
+    assert own_result(problem).iterations == 0
     b.value = -1.5 * b.value
     growth = 1.5**2 if penalty is cp.sum_squares else 1.5
     assert problem.solve(solver=SigflowSolver()) == pytest.approx(growth * first, rel=1e-4)

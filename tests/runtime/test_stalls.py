@@ -45,6 +45,13 @@ def test_a_named_method_stalls_at_the_floor():
     assert sf.solve(program("quadratic"), "drs", tol=UNREACHABLE, workers=1).stalled
 
 
+def test_a_stall_has_the_status_of_the_limit_that_lay_ahead():
+    timed = sf.solve(program("cones"), tol=UNREACHABLE, time_limit=1e3, max_iterations=1e15)
+    counted = sf.solve(program("cones"), tol=UNREACHABLE, time_limit=1e15)
+    assert (timed.status, timed.stalled) == ("time_limit", True)
+    assert (counted.status, counted.stalled) == ("iteration_limit", True)
+
+
 def test_a_limit_is_not_a_stall():
     result = sf.solve(program("linear"), "drs", max_iterations=5, workers=1)
     assert (result.status, result.stalled) == ("iteration_limit", False)
