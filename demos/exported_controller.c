@@ -2,7 +2,8 @@
 
 #include "cart.h"
 
-enum { FIRST_FORCE = 32 }; /* a plan lists 16 states of 2 entries, and then 15 forces */
+/* A plan lists HORIZON + 1 states of 2 entries each, and then the forces. */
+enum { HORIZON = 15, FIRST_FORCE = 2 * (HORIZON + 1) };
 
 int main(void)
 {
