@@ -16,7 +16,7 @@ _EXAMPLE = re.compile(r"^>>> .*(?:\n.+)*", re.MULTILINE)
 # The classes whose methods users call or override. Those of the others serve the package.
 _WITH_METHODS = {
     *("Diagnosis", "Graph", "Network", "PredictiveControl", "SemidefiniteCone", "Series"),
-    *("Solver", "Status", "Stream", "Trace"),
+    *("Result", "Solver", "Status", "Stream", "Trace"),
     *("Block", "CachedProduct", "Cone", "CoordinateMethod", "CoordinateOperator"),
     *("Nonlinearity", "Separable"),
 }
