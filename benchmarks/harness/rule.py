@@ -4,16 +4,19 @@ import csv
 import math
 from collections.abc import Callable, Iterable, Iterator
 from enum import StrEnum
+from fractions import Fraction
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.sparse
 
 import sigflow as sf
 from sigflow._inputs import Array
 
 Measure = Callable[[Any, Array], float]
 
+_FEW, _FAR = 200, 1e5  # variables; the size of x
 _SHIFT = 0.1  # seconds; it keeps the smallest problems from ruling the mean
 
 
@@ -81,6 +84,11 @@ def is_quadratic(problem: Any) -> bool:
 
 def objective_at(problem: Any, x: Array) -> float:
     quadratic = x @ (problem.P @ x) / 2 if is_quadratic(problem) else 0.0
+    if is_quadratic(problem) and len(x) <= _FEW and np.abs(x).max(initial=0) > _FAR:
+        # Far along a flat direction the sum cancels, and only exact arithmetic gives its value.
+        P, exact = scipy.sparse.coo_array(problem.P), list(map(Fraction, x))
+        entries = zip(P.row, P.col, map(Fraction, P.data), strict=True)
+        quadratic = float(sum(exact[i] * entry * exact[j] for i, j, entry in entries) / 2)
     return float(quadratic + problem.c @ x + problem.offset)
 
 

@@ -9,8 +9,10 @@ from sigflow._inputs import InputError
 from sigflow.checks.base import OptimalityCheck
 from sigflow.checks.composite.check import CompositeCheck
 from sigflow.checks.conic.check import ConicCheck
+from sigflow.checks.far_origin import SecondLook
 from sigflow.checks.polyhedral.check import PolyhedralCheck
 from sigflow.checks.polyhedral.priced_rows import PricedRows
+from sigflow.checks.program import ProgramCheck
 from sigflow.linalg.maps import StoredMatrix, as_map, as_stored
 from sigflow.nonlinearities.linear import Box
 from sigflow.nonlinearities.losses import Quadratic
@@ -33,17 +35,22 @@ def check_for(problem: Problem) -> OptimalityCheck:
 def _(problem: PolyhedralProgram) -> OptimalityCheck:
     check = PolyhedralCheck(problem.A, problem._curvature(), problem)
     check.update(problem)
-    return check
+    return _looking_twice(check)
 
 
 @check_for.register
 def _(problem: ConeProgram) -> OptimalityCheck:
     inputs, outputs = problem._sides()
     if not (inputs.polyhedral and outputs.polyhedral):
-        return ConicCheck(problem)
+        return _looking_twice(ConicCheck(problem))
     check = PolyhedralCheck(problem.A, problem._curvature(), problem)
     bounds = *inputs.enclosure(inputs.size), *outputs.enclosure(outputs.size)
     check.load(problem.sense, problem.c, problem.offset, *bounds)
+    return _looking_twice(check)
+
+
+def _looking_twice(check: ProgramCheck) -> OptimalityCheck:
+    check.second_look = SecondLook(check_for)
     return check
 
 

@@ -12,11 +12,12 @@ import numpy as np
 
 from sigflow._jit import Matrix, Record, Vector, kernel
 from sigflow.checks.base import OptimalityCheck
+from sigflow.checks.far_origin import SecondLook
 from sigflow.checks.scales import ROUNDING, Scales
 from sigflow.checks.units import Units
 from sigflow.linalg.crew import ENTRIES_OF_A_THREAD, share_out
 from sigflow.linalg.maps import DenseMatrix, SparseMatrix, StoredMatrix, compacted
-from sigflow.problems.base import Assessment, Residuals
+from sigflow.problems.base import Assessment, Problem, Residuals
 
 _SENSITIVITY = 10.0  # the objective may owe this many tolerances to violated constraints
 _SHARED = 4 * ENTRIES_OF_A_THREAD  # entries, from which the two passes run side by side
@@ -61,6 +62,9 @@ class ProgramCheck(Record, OptimalityCheck):
     primal: float
     dual: float
     gap: float
+
+    _problem: Problem
+    second_look: SecondLook | None = None
 
     def __init__(self, A: StoredMatrix, P: Any, units: Units) -> None:
         columns = A.columns
@@ -107,6 +111,10 @@ class ProgramCheck(Record, OptimalityCheck):
     def summarize(self, out: Vector) -> None:
         """Write the objective and the residuals that the last `measure` found."""
         out[0], out[1], out[2], out[3] = self.objective, self.primal, self.dual, self.gap
+
+    def confirm(self, assessment: Assessment, tol: float) -> Assessment:
+        look = self.second_look
+        return assessment if look is None else look.at(self._problem, assessment, tol)
 
     def assessment(self) -> Assessment:
         """A copy of what the last `measure` found."""

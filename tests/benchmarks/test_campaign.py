@@ -75,6 +75,11 @@ def test_a_point_that_has_run_off_excuses_no_violation(seed, change):
     assert ours.verdict is not Verdict.FALSE_CLAIM, ours
 
 
+@pytest.mark.parametrize("seed", [6397, 6823, 7558, 11_651, 18_564])
+def test_a_far_origin_excuses_no_point_that_has_run_off(seed):
+    assert next(trials(seed, max_iterations=300, change="origin")).verdict != "false claim"
+
+
 @pytest.mark.parametrize(("seed", "change"), [(3983, "origin"), (5075, "rows")])
 def test_barely_feasible_copies_end_well_within_the_rule(seed, change):
     ours = next(trials(NONSYMMETRIC_SEED + seed, max_iterations=500, change=change))

@@ -42,6 +42,7 @@ class ConicCheck(ProgramCheck):
         if not (isinstance(problem, ConeProgram) and problem.has_structure_of(self._problem)):
             return False
         self.load(problem.sense, problem.c, problem.offset, problem.b)
+        self._problem = problem
         return True
 
     @kernel

@@ -60,6 +60,7 @@ class PolyhedralCheck(ProgramCheck):
             return False
         bounds = problem.lower, problem.upper, problem.row_lower, problem.row_upper
         self.load(problem.sense, problem.c, problem.offset, *bounds)
+        self._problem = problem
         return True
 
     @kernel

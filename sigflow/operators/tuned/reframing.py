@@ -11,18 +11,16 @@ from typing import Any
 import numpy as np
 
 from sigflow._jit import Vector
-from sigflow.checks.choice import check_for
 from sigflow.operators.base import Estimate, Operator, Proposer
-from sigflow.operators.tuned.presolve.origin import far_origin
 from sigflow.operators.tuned.schedule import COUNTS, ScatteringLoop
 from sigflow.operators.tuned.stretching import Stretching, can_stretch
 from sigflow.operators.tuned.tuning import Tuning
 from sigflow.problems.base import Assessment, Problem
 from sigflow.problems.conic import ConeProgram
 from sigflow.problems.linear import PolyhedralProgram
+from sigflow.problems.origin import far_origin, moved
 
 _RESTARTS = 6
-_INFEASIBLE = 1e-4  # a residual that the rounding of a far origin does not explain
 
 
 def default_solver(problem: Problem, tuning: Tuning) -> Operator:
@@ -47,21 +45,10 @@ class Reframed(Operator):
         self._origin = np.zeros(problem.shape[1]) if origin is None else origin
         self._counts = dict.fromkeys(COUNTS, 0)
         self._restarts = _RESTARTS if isinstance(problem, ConeProgram) else 0
-        self._inner = ScatteringLoop(moved := self._moved(), tuning)
-        is_search = not (self._is_plain or problem.c.any()) and getattr(moved, "P", None) is None
-        self._feasibility = check_for(moved) if is_search else None
+        self._inner = ScatteringLoop(self._moved(), tuning)
 
     def _moved(self) -> Any:
-        problem, origin = self._problem, self._origin
-        if not origin.any():
-            return problem
-        P, moves = getattr(problem, "P", None), problem.A @ origin
-        c = problem.c if P is None else problem.c + P @ origin
-        if isinstance(problem, ConeProgram):
-            return problem.replace(c=c, b=problem.b - moves)
-        bounds = {"lower": problem.lower - origin, "upper": problem.upper - origin}
-        bounds |= {"row_lower": problem.row_lower - moves, "row_upper": problem.row_upper - moves}
-        return problem.replace(c=c, **bounds)
+        return moved(self._problem, self._origin) if self._origin.any() else self._problem
 
     def _stretch(self, stretching: Stretching) -> ConeProgram:
         problem, columns = self._moved(), len(self._origin)
@@ -83,10 +70,6 @@ class Reframed(Operator):
                 [self._x_out @ each for each in estimate.x_directions],
                 [self._y_out @ each for each in estimate.y_directions],
             )
-        # Far along a ray, the size of the origin would excuse a miss that is plain from here.
-        check = self._feasibility
-        if check and check.assess(estimate.x, estimate.y).residuals.primal > _INFEASIBLE:
-            return estimate._replace(x=self._origin)
         return estimate._replace(x=self._origin + estimate.x)
 
     def _inner_point(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:

@@ -4,6 +4,7 @@ Variables such as timestamps or map coordinates put their size into the bounds a
 method that starts from zero then spends its digits on that size, and drifts as far.
 """
 
+import weakref
 from typing import Any
 
 import numpy as np
@@ -18,9 +19,23 @@ from sigflow.nonlinearities.cones import FreeCone
 from sigflow.problems.conic import ConeProgram
 from sigflow.problems.linear import PolyhedralProgram
 
-_FAR = 1e4
+FAR = 1e4
 _GAIN = 100.0  # how many times smaller the data must become
 _ROUNDS, _STEPS = 4, 300
+
+# The solver and the check both ask.
+_known: weakref.WeakKeyDictionary[Any, Vector | None] = weakref.WeakKeyDictionary()
+
+
+def moved(problem: Any, origin: Vector) -> Any:
+    """The same program in x − origin, but for the constant in its objective."""
+    P, moves = getattr(problem, "P", None), problem.A @ origin
+    c = problem.c if P is None else problem.c + P @ origin
+    if isinstance(problem, ConeProgram):
+        return problem.replace(c=c, b=problem.b - moves)
+    bounds = {"lower": problem.lower - origin, "upper": problem.upper - origin}
+    bounds |= {"row_lower": problem.row_lower - moves, "row_upper": problem.row_upper - moves}
+    return problem.replace(c=c, **bounds)
 
 
 def far_origin(problem: PolyhedralProgram | ConeProgram) -> Vector | None:
@@ -28,10 +43,20 @@ def far_origin(problem: PolyhedralProgram | ConeProgram) -> Vector | None:
 
     It is their least-squares fit, in the variables that have no cone and no bound near zero.
     """
+    is_curved = getattr(problem, "P", None) is not None
+    if isinstance(problem, ConeProgram):
+        may_be_far = max(largest(problem.b), largest(problem.c) if is_curved else 0.0) >= FAR
+    else:
+        bounds = problem.lower, problem.upper, problem.row_lower, problem.row_upper
+        may_be_far = _looks_far(*bounds, problem.c, is_curved)
+    if may_be_far and problem not in _known:
+        _known[problem] = _fitted_origin(problem)
+    return _known[problem] if may_be_far else None
+
+
+def _fitted_origin(problem: PolyhedralProgram | ConeProgram) -> Vector | None:
     P: Any = getattr(problem, "P", None)
     if isinstance(problem, ConeProgram):
-        if max(largest(problem.b), 0.0 if P is None else largest(problem.c)) < _FAR:
-            return None
         inputs, outputs = problem._sides()
         lower = np.where(inputs.entries_in(FreeCone), -np.inf, 0.0)
         apex = np.where(outputs.entries_in(FreeCone), np.inf, outputs.apex)
@@ -39,10 +64,8 @@ def far_origin(problem: PolyhedralProgram | ConeProgram) -> Vector | None:
         misses = np.append(np.zeros(len(lower)), outputs.nearest(-outputs.apex) + outputs.apex)
     else:
         bounds = problem.lower, problem.upper, problem.row_lower, problem.row_upper
-        if not _looks_far(*bounds, problem.c, P is not None):
-            return None
         misses = np.append(np.clip(0, *bounds[:2]), np.clip(0, *bounds[2:]))
-    movable = np.minimum(abs(bounds[0]), abs(bounds[1])) > _FAR / _GAIN
+    movable = np.minimum(abs(bounds[0]), abs(bounds[1])) > FAR / _GAIN
     if not movable.any():
         return None
     lower, upper = np.append(bounds[0], bounds[2]), np.append(bounds[1], bounds[3])
@@ -59,7 +82,7 @@ def far_origin(problem: PolyhedralProgram | ConeProgram) -> Vector | None:
         targets, misses = np.append(targets, -problem.c), np.append(misses, problem.c)
     # A bound that zero keeps may be huge only to stand for none, so it must have company.
     reach = largest(weights * misses)
-    if reach < _FAR:
+    if reach < FAR:
         return None
     kept = np.flatnonzero(abs(targets) * weights <= _GAIN * reach)
     matrix = scipy.sparse.vstack(lines, format="csr")[kept][:, movable]
@@ -95,7 +118,7 @@ def _looks_far(
     size, can_move = 0.0, False
     for j in range(len(c)):
         size = max(size, lower[j], -upper[j], abs(c[j]) * is_curved)
-        can_move |= min(abs(lower[j]), abs(upper[j])) > _FAR / _GAIN
+        can_move |= min(abs(lower[j]), abs(upper[j])) > FAR / _GAIN
     for i in range(len(row_lower)):
         size = max(size, row_lower[i], -row_upper[i])
-    return can_move and size >= _FAR
+    return can_move and size >= FAR
