@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import asdict, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,7 +10,6 @@ from sigflow._inputs import InputError, as_count, as_number
 from sigflow._jit import Vector
 from sigflow.checks.base import OptimalityCheck
 from sigflow.checks.choice import check_for
-from sigflow.graph.graph import Graph
 from sigflow.linalg.deadline import CutShort, deadline
 from sigflow.linalg.threads import blas_threads, core_count
 from sigflow.problems.base import Problem
@@ -25,6 +24,9 @@ from sigflow.solving import auto
 from sigflow.solving.methods.base import Method, Resources, named_method
 from sigflow.solving.methods.tuned import TunedGraph
 from sigflow.solving.restating import restated
+
+if TYPE_CHECKING:
+    from sigflow.graph.graph import Graph
 
 DEFAULT_ITERATION_LIMIT = 1_000_000
 _PICKLED = (
@@ -53,7 +55,7 @@ class Solver:
 
     def __init__(
         self,
-        problem: Problem | Graph,
+        problem: "Problem | Graph",
         method: str | Method = "auto",
         tol: float = 1e-6,
         time_limit: float | None = None,
@@ -66,17 +68,8 @@ class Solver:
         cluster: Any = None,
         vertex: bool = False,
     ) -> None:
-        if isinstance(problem, Graph):
-            from sigflow.solving.fixed_point import problem_of
-
-            if method == "auto" and problem.tuning is not None:
-                method = TunedGraph(**asdict(problem.tuning))
-            problem = problem_of(problem)
         if not isinstance(problem, Problem):
-            raise InputError(
-                f"problem must be a problem such as a LinearProgram, not {type(problem).__name__}; "
-                "sigflow.read gives one from a file"
-            )
+            problem, method = _of_graph(problem, method)
         if callback is not None and not callable(callback):
             raise InputError(f"callback must be a function, not {callback!r}")
         if vertex and not isinstance(problem, LinearProgram):
@@ -231,7 +224,7 @@ class Solver:
 
 
 def solve(
-    problem: Problem | Graph,
+    problem: "Problem | Graph",
     method: str | Method = "auto",
     tol: float = 1e-6,
     time_limit: float | None = None,
@@ -268,6 +261,21 @@ def solve(
     return Solver(
         problem, method, *limits, workers, seed, warm_start, callback, progress, cluster, vertex
     ).solve()
+
+
+def _of_graph(graph: object, method: str | Method) -> tuple[Problem, str | Method]:
+    # These bring in networkx, which is slow to import and which no other solve needs.
+    from sigflow.graph.graph import Graph
+    from sigflow.solving.fixed_point import problem_of
+
+    if not isinstance(graph, Graph):
+        raise InputError(
+            f"problem must be a problem such as a LinearProgram, not {type(graph).__name__}; "
+            "sigflow.read gives one from a file"
+        )
+    if method == "auto" and graph.tuning is not None:
+        method = TunedGraph(**asdict(graph.tuning))
+    return problem_of(graph), method
 
 
 def _limits(tol: float, seconds: float | None, iterations: int | None) -> Limits:
