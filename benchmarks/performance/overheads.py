@@ -19,7 +19,7 @@ from benchmarks.tables import Target, best_time
 
 _IMPORTS = ["-c", "import numba, scipy.sparse, scipy.linalg, networkx"]
 _DEMO = Path(__file__).parents[2] / "demos" / "bakery.mps"
-_FIRST_RUN_OF_0_1 = 8.4  # its time, over that of the imports
+_FIRST_RUN_OF_0_1 = 10.2  # its time over that of the imports, as measured on an idle machine
 
 
 def start_up(setup: Setup) -> list[Target]:
