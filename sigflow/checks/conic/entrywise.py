@@ -5,6 +5,8 @@ and x ≥ 40, the multipliers (−1, 39, 0) are within 1e-17 of a proof of infea
 t = 2e17 refutes it. So an entry of a proof may be off only by a share of its own terms.
 """
 
+import math
+
 import numpy as np
 
 from sigflow._jit import Matrix, Vector
@@ -24,7 +26,8 @@ def entrywise_leak(alphas: Vector, z: Vector, terms: Vector, *, is_dual: bool) -
     )
     alphas = alphas[is_power]
     if is_dual:  # each dual cone is the cone itself, with its entries scaled and swapped
-        exponential = exponential[:, [1, 0, 2]] * [[[-1], [-1], [np.e]], [[1], [1], [np.e]]]
+        factors = np.array([[-1, -1, math.e], [1, 1, math.e]])
+        exponential = exponential[:, [1, 0, 2]] * factors[:, :, np.newaxis]
         power[:, :2] /= [alphas, 1 - alphas]
     with np.errstate(all="ignore"):
         for share in _SHARES:
