@@ -64,7 +64,9 @@ class Topology:
         return np.flatnonzero(self.receivers < self.senders)
 
     def adjacency(self) -> Any:
-        parts = np.ones(len(self.senders)), self.senders, self.starts
+        # SciPy 1.14's shortest paths take only indices of 32 bits.
+        senders, starts = self.senders.astype(np.int32), self.starts.astype(np.int32)
+        parts = np.ones(len(senders)), senders, starts
         return scipy.sparse.csr_array(parts, shape=2 * (len(self.nodes),))
 
     @functools.cached_property

@@ -94,7 +94,7 @@ def _best_proof(loop: Feedback) -> tuple[float, Matrix]:
     if low >= 1 - 1e-12:
         case = "with its nonlinearities at fixed slopes within their bounds, "
         pole = f"{'its mean' if loop.is_random else 'it'} has a pole of size {low:.6g}"
-        raise Unmodelled(f"{case if loop.groups else ''}{pole}, so it need not converge")
+        raise Unmodelled(f"{case if len(loop.groups) else ''}{pole}, so it need not converge")
     high, best = _first_proof(loop, search)
     hoped = low + (1 - low) * _PRECISION / 100  # the linear case is often the worst
     while high - low > _PRECISION * (1 - high):

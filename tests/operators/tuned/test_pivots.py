@@ -21,7 +21,9 @@ def first(monkeypatch):
 def covering(rows, seed=0):
     """Boxed and unbounded variables, with costs of both signs."""
     rng = np.random.default_rng(seed)
-    A = scipy.sparse.random_array((rows, 3 * rows), density=4 / rows, rng=rng, format="csr")
+    A = scipy.sparse.random_array(
+        (rows, 3 * rows), density=4 / rows, random_state=rng, format="csr"
+    )
     x = rng.random(3 * rows)
     upper = np.where((rng.random(3 * rows) < 0.5) & (A.sum(axis=0) > 0), np.inf, 1.0)
     sides = {"row_lower": A @ x, "row_upper": A @ x + rng.integers(0, 2, rows)}

@@ -206,7 +206,7 @@ def test_long_work_can_be_cut_short_and_its_slices_lose_nothing(monkeypatch):
 
 def test_a_reduction_of_next_to_nothing_is_not_worth_the_way_back():
     rng = np.random.default_rng(0)
-    A = scipy.sparse.random_array((1000, 1000), density=0.02, rng=rng)
+    A = scipy.sparse.random_array((1000, 1000), density=0.02, random_state=rng)
     lp = sf.LinearProgram(np.ones(1000), A, row_lower=1, row_upper=2, lower=0)
     for fixed, is_idle in ((1, True), (20, False)):
         form = lp.replace(upper=np.where(np.arange(1000) < fixed, 0, inf)).async_form()
