@@ -48,6 +48,7 @@ def main(demo: Demo) -> None:
         print(report)
     by_epoch.set(xlabel="epochs", ylabel="largest residual", title=source.replace("$", r"\$"))
     by_time.set(xlabel="seconds", title=f"on {cores} cores")
+    by_time.set_ylim(top=10)  # the residual at the start dwarfs the rest
     figure.legend(handles=by_epoch.lines, loc="outside upper center", ncols=3)
     demo.save(figure)
 
