@@ -51,11 +51,13 @@ def print_targets(targets: Iterable[Target], title: str = "Targets") -> None:
     print_table(title, ["Work", "Measured", "Target", "Outcome", "Notes"], rows)
 
 
-def best_time(work: Callable[[], object], repeats: int = 3) -> float:
+def best_time(
+    work: Callable[[], object], repeats: int = 3, clock: Callable[[], float] = time.perf_counter
+) -> float:
     """The least of several times, in seconds. Compile before calling this."""
     times = []
     for _ in range(repeats):
-        started = time.perf_counter()
+        started = clock()
         work()
-        times.append(time.perf_counter() - started)
+        times.append(clock() - started)
     return min(times)

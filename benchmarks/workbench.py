@@ -2,14 +2,13 @@
 
 import functools
 import time
-from collections.abc import Callable
 
 import networkx as nx
 import numpy as np
 import scipy.signal
 
 import sigflow as sf
-from benchmarks.tables import Target, print_table, print_targets
+from benchmarks.tables import Target, best_time, print_table, print_targets
 from sigflow import blocks
 from sigflow.linalg.threads import blas_threads
 from sigflow.nonlinearities import Abs, SumSquares
@@ -17,15 +16,7 @@ from sigflow.nonlinearities import Abs, SumSquares
 SAMPLES = 10**6
 SIZES = (900, 3600, 14400)  # blocks
 
-
-def processor_seconds(work: Callable[[], object], repeats: int = 1) -> float:
-    """The least of several times."""
-    times = []
-    for _ in range(repeats):
-        started = time.process_time()
-        work()
-        times.append(time.process_time() - started)
-    return min(times)
+processor_seconds = functools.partial(best_time, clock=time.process_time)
 
 
 def biquad_against_lfilter() -> Target:
@@ -113,7 +104,7 @@ def main() -> None:
             for size in SIZES:
                 graph = family(size)
                 run = functools.partial(sf.simulate, graph, 0)
-                times = [processor_seconds(work) for work in (run, run, graph.analyze)]
+                times = [processor_seconds(work, 1) for work in (run, run, graph.analyze)]
                 rows.append((family.__name__, size, *times))
         print(f"A tick of one link of 18,000 packets of 5, at 30% loss: {link_tick():.0f} µs")
     header = ["Graph", "Blocks", "First `simulate`, s", "Second, s", "`analyze`, s"]

@@ -34,9 +34,6 @@ class Discarded:
     def __init__(self, *_: Any) -> None:
         pass
 
-    def __new__(cls, *_: Any) -> "Discarded":
-        return super().__new__(cls)
-
     def __setstate__(self, state: Any) -> None:
         pass
 

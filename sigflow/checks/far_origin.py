@@ -23,7 +23,7 @@ class SecondLook:
         self._made: tuple[Problem, OptimalityCheck] | None = None
 
     def at(self, problem: Problem, point: Assessment, tol: float) -> Assessment:
-        """The point, with the residuals of the second look if they are the worse."""
+        """The point, with the second look's residuals if rounding does not explain them."""
         if not isinstance(problem, PolyhedralProgram | ConeProgram) or largest(point.x) < FAR:
             return point
         if (origin := far_origin(problem)) is None:
